@@ -1,0 +1,1 @@
+"""Penalty and interior-point solvers for Pyomo."""

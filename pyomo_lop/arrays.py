@@ -1,0 +1,103 @@
+"""Array types, and sparse matrices whose pattern is fixed while their values change."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Vector = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+EPSILON = float(np.finfo(float).eps)
+
+# Below this many entries, building a SciPy matrix costs more than its faster products save.
+_FEW_ENTRIES = 4000
+
+
+def largest(values: Vector) -> float:
+    """The infinity norm; zero for an empty vector."""
+    return float(np.abs(values).max()) if values.size else 0.0
+
+
+def scatter_add(positions: Indices, values: Vector, size: int) -> Vector:
+    """The vector whose entry k is the sum of the values at position k."""
+    return np.bincount(positions, values, size).astype(float, copy=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """The positions of a sparse matrix's entries: each position once, sorted by row."""
+
+    rows: Indices
+    columns: Indices
+    shape: tuple[int, int]
+
+    @classmethod
+    def merging(cls, rows: Indices, columns: Indices, shape: tuple[int, int]) -> tuple[Pattern, Indices]:
+        """The pattern of these unsorted, repeated positions, and where each of them went in it."""
+        width = max(shape[1], 1)
+        keys, slots = np.unique(rows.astype(np.int64) * width + columns, return_inverse=True)
+        return cls(keys // width, keys % width, shape), slots
+
+    @property
+    def size(self) -> int:
+        return self.rows.size
+
+    @cached_property
+    def row_starts(self) -> Indices:
+        return np.searchsorted(self.rows, np.arange(self.shape[0] + 1))
+
+    @cached_property
+    def _occupied_rows(self) -> tuple[Indices, Indices]:
+        occupied = np.flatnonzero(np.diff(self.row_starts))
+        return occupied, self.row_starts[occupied]
+
+    @cached_property
+    def _compressed(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        return self.columns.astype(np.int32), self.row_starts.astype(np.int32)
+
+    def row_maxima(self, values: Vector) -> Vector:
+        """The largest magnitude in each row."""
+        maxima = np.zeros(self.shape[0])
+        if self.size:
+            occupied, starts = self._occupied_rows
+            maxima[occupied] = np.maximum.reduceat(np.abs(values), starts)
+        return maxima
+
+
+@dataclass(eq=False)
+class SparseMatrix:
+    """Values on a pattern. Neither is changed once the matrix is made."""
+
+    pattern: Pattern
+    values: Vector
+
+    @cached_property
+    def csr(self) -> sparse.csr_array:
+        return sparse.csr_array((self.values, *self.pattern._compressed), shape=self.pattern.shape)
+
+    def dot(self, vector: Vector) -> Vector:
+        pattern = self.pattern
+        if self.values.size < _FEW_ENTRIES:
+            return scatter_add(pattern.rows, self.values * vector[pattern.columns], pattern.shape[0])
+        return self.csr @ vector
+
+    def transpose_dot(self, vector: Vector) -> Vector:
+        pattern = self.pattern
+        if self.values.size < _FEW_ENTRIES:
+            return scatter_add(pattern.columns, self.values * vector[pattern.rows], pattern.shape[1])
+        return self.csr.T @ vector
+
+    def symmetric_dot(self, vector: Vector) -> Vector:
+        """The product with the symmetric matrix of which this is one triangle."""
+        pattern = self.pattern
+        mirrored = SparseMatrix(pattern, np.where(pattern.rows == pattern.columns, 0.0, self.values))
+        return self.dot(vector) + mirrored.transpose_dot(vector)
+
+    def absolute(self) -> SparseMatrix:
+        return SparseMatrix(self.pattern, np.abs(self.values))

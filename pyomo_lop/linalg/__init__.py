@@ -1,0 +1,1 @@
+"""Symmetric indefinite systems on a fixed sparsity pattern."""

@@ -1,0 +1,91 @@
+"""Typed options: those common to all methods, and the means by which a method declares its own."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
+
+from pyomo_lop.result import Progress
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Range:
+    """An interval of allowed numbers, open unless an end is marked as included."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    includes_low: bool = False
+    includes_high: bool = False
+
+    def __contains__(self, value: float) -> bool:
+        return (
+            self.low < value < self.high
+            or (self.includes_low and value == self.low)
+            or (self.includes_high and value == self.high)
+        )
+
+    def __str__(self) -> str:
+        opening, closing = "[" if self.includes_low else "(", "]" if self.includes_high else ")"
+        return f"{opening}{self.low:g}, {self.high:g}{closing}"
+
+
+POSITIVE = Range(0)
+NON_NEGATIVE = Range(0, includes_low=True)
+FRACTION = Range(0, 1)
+ABOVE_ONE = Range(1)
+AT_LEAST_ONE = Range(1, includes_low=True)
+
+
+def option(default: T, description: str, allowed: Range | tuple[str, ...] | None = None) -> T:
+    """A dataclass field that users can set by its name. Its type is that of its default."""
+    return field(default=default, metadata={"description": description, "allowed": allowed})
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str = option(
+        "auto",
+        "`auto` chooses by structure and falls back on failure; any other runs that method alone.",
+        ("auto", "iplop", "l2ipm", "iprm", "fonco", "cdlop", "udlop"),
+    )
+    tol: float = option(1e-8, "Largest error of an optimal point (1e-4 for `method=fonco`).", POSITIVE)
+    acceptable_tol: float = option(1e-6, "Largest error of an acceptable point.", POSITIVE)
+    constr_viol_tol: float = option(
+        math.inf,
+        "Largest absolute constraint violation of an optimal point, on top of the relative `tol`.",
+        Range(0, includes_high=True),
+    )
+    max_iter: int = option(3000, "Iterations of all methods tried, added up.", NON_NEGATIVE)
+    time_limit: float = option(
+        math.inf, "Seconds of wall time for the solve.", Range(0, includes_low=True, includes_high=True)
+    )
+    evaluator: str = option(
+        "auto", "`asl` is PyNumero's library, which `auto` uses if it loads.", ("auto", "asl", "numpy")
+    )
+    linear_solver: str = option(
+        "auto", "`auto` chooses from the size and the predicted fill.", ("auto", "dense", "qdldl", "feral")
+    )
+    print_level: int = option(
+        0, "0 is silent, 1 prints a summary, 2 adds the iteration table.", Range(0, 12, True, True)
+    )
+    p: float = option(2.0, "The penalty has order 1/p.", AT_LEAST_ONE)
+    scaling: str = option(
+        "auto",
+        "`auto` applies `scaling_factor` suffixes and then scales by gradients; `user` stops after the first.",
+        ("auto", "user", "none"),
+    )
+    warmstart: bool = option(False, "Start from the given values and multipliers, close to the bounds.")
+
+    callback: Callable[[Progress], object] | None = None
+    """Called after every iteration; a true return value stops the solve."""
+    method_settings: Mapping[str, Any] = field(default_factory=dict)
+    """Checked values for the methods' own parameters."""
+
+    def parameters(self, declared: type[T]) -> T:
+        """A method's parameter dataclass, with the user's settings in place of its defaults."""
+        names = {entry.name for entry in fields(declared)}  # type: ignore[arg-type]
+        return declared(**{name: value for name, value in self.method_settings.items() if name in names})

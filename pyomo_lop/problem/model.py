@@ -1,0 +1,127 @@
+"""The problem that evaluators produce, wrappers transform and methods solve.
+
+    minimise f(x)  subject to  row_lower ≤ c(x) ≤ row_upper,  lower ≤ x ≤ upper,
+
+where a row may instead be paired with a variable: cᵢ(x) ⊥ lowerⱼ ≤ xⱼ ≤ upperⱼ. That means cᵢ ≥ 0 when xⱼ is
+at its lower bound, cᵢ ≤ 0 at its upper bound and cᵢ = 0 between them.
+
+Multipliers have AMPL's signs for a minimisation: ∇f = Jᵀy + z, positive on an active lower side.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector
+
+
+class Functions(Protocol):
+    """f, c and their derivatives.
+
+    Calls may come in any order. Each returns finite numbers or raises EvaluationError. Asking again for the
+    values or first derivatives at the latest point is free. Nobody changes a returned array.
+    """
+
+    @property
+    def jacobian_pattern(self) -> Pattern: ...
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        """The lower triangle. It may be costly, so first-order methods never ask for it."""
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        """f(x) and c(x)."""
+
+    def derivatives(self, x: Vector) -> tuple[Vector, SparseMatrix]:
+        """∇f(x) and the Jacobian of c."""
+
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> SparseMatrix:
+        """The lower triangle of objective_weight·∇²f + Σ row_weightsᵢ·∇²cᵢ."""
+
+
+@dataclass(frozen=True)
+class Names:
+    """Names by index, looked up only when a message needs one."""
+
+    variable: Callable[[int], str] = lambda index: f"_svar[{index + 1}]"
+    row: Callable[[int], str] = lambda index: f"_scon[{index + 1}]"
+
+
+def _no_indices() -> Indices:
+    return np.zeros(0, np.intp)
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Row rows[k] is complementary to variable variables[k]. Paired rows have infinite row bounds."""
+
+    rows: Indices = field(default_factory=_no_indices)
+    variables: Indices = field(default_factory=_no_indices)
+
+    def __len__(self) -> int:
+        return self.rows.size
+
+
+@dataclass(frozen=True)
+class ScaleFactors:
+    """The scaled problem has objective·f, rows·c and the variables variables·x. All are positive."""
+
+    objective: float
+    rows: Vector
+    variables: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    functions: Functions
+    start: Vector
+    lower: Vector
+    upper: Vector
+    row_lower: Vector
+    row_upper: Vector
+    linear_rows: Mask
+    """Rows known to be linear."""
+    has_objective: bool = True
+    """False when f is absent or constant."""
+    maximise: bool = False
+    """The user's objective is −f."""
+    pairs: Pairs = field(default_factory=Pairs)
+    start_duals: Vector | None = None
+    start_bound_duals: Vector | None = None
+    user_scaling: ScaleFactors | None = None
+    names: Names = field(default_factory=Names)
+
+    @property
+    def n(self) -> int:
+        return self.start.size
+
+    @property
+    def m(self) -> int:
+        return self.row_lower.size
+
+    @cached_property
+    def equalities(self) -> Mask:
+        return self.row_lower == self.row_upper
+
+    def clip(self, x: Vector) -> Vector:
+        """The nearest point within the bounds."""
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def violation(self, rows: Vector) -> Vector:
+        """How far these values of c lie above (positive) or below (negative) their bounds."""
+        return rows - np.minimum(np.maximum(rows, self.row_lower), self.row_upper)
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """What a method reports after each iteration. The driver derives the bound multipliers from it."""
+
+    x: Vector
+    y: Vector
+    details: dict[str, float] = field(default_factory=dict)
+    """The method's own columns of the iteration table."""
