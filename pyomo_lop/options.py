@@ -67,7 +67,7 @@ class Options:
         "auto", "`asl` is PyNumero's library, which `auto` uses if it loads.", ("auto", "asl", "numpy")
     )
     linear_solver: str = option(
-        "auto", "`auto` chooses from the size and the predicted fill.", ("auto", "dense", "qdldl", "feral")
+        "auto", "`auto` chooses from the size and the predicted fill.", ("auto", "qdldl", "feral")
     )
     print_level: int = option(
         0, "0 is silent, 1 prints a summary, 2 adds the iteration table.", Range(0, 12, True, True)

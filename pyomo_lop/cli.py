@@ -1,0 +1,125 @@
+"""The `iplop` executable, which speaks AMPL's solver protocol."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import sys
+import tempfile
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+
+from pyomo_lop import nl
+from pyomo_lop.errors import InputError
+from pyomo_lop.methods.registry import METHODS
+from pyomo_lop.option_parser import declared_options, describe_allowed, parse_options
+from pyomo_lop.options import Options
+from pyomo_lop.solve import solve_problem
+from pyomo_lop.version import __version__
+
+_USAGE = """\
+usage: iplop stub[.nl] [-AMPL] [name=value ...]
+
+Solves the problem in stub.nl and writes stub.sol. Options are also read from $iplop_options.
+
+  -AMPL         the caller is AMPL or Pyomo (accepted; stub.sol is always written)
+  -=            list the options
+  -v            show the version
+  --check       show the versions, evaluator and linear solvers in use
+  --build-asl   build PyNumero's AMPL library, which evaluates external functions
+  -h, --help    show this text
+"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """0 once a .sol file is written, whatever the status; 1 for bad input."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        for word in words:
+            if word in _COMMANDS:
+                print(_COMMANDS[word]())
+                return 0
+        _solve([word for word in words if word not in ("-AMPL", "-s")])
+    except InputError as error:
+        print(f"iplop: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _solve(words: list[str]) -> None:
+    for word in words:
+        if word.startswith("--") or (word.startswith("-") and word[1:].isalpha() and word != "-inf"):
+            raise InputError(f"Unknown flag {word}. See iplop --help.")
+    if not words:
+        raise InputError(f"No .nl file is given.\n{_USAGE}")
+    stub, *settings = words
+    options = parse_options({"print_level": 2, **_assignments(_environment_words()), **_assignments(settings)})
+    stub = stub.removesuffix(".nl")
+    source = nl.read_nl(stub if Path(stub).is_file() and not Path(f"{stub}.nl").exists() else f"{stub}.nl")
+    solution = Path(f"{stub}.sol")
+    _check_writable(solution)
+    result = solve_problem(nl.make_problem(source, options.evaluator), options)
+    nl.write_sol(solution, source, result)
+
+
+def _environment_words() -> list[str]:
+    try:
+        return shlex.split(os.environ.get("iplop_options", ""))  # noqa: SIM112 (AMPL's name)
+    except ValueError as error:
+        raise InputError(f"$iplop_options cannot be read: {error}.") from None
+
+
+def _assignments(words: list[str]) -> dict[str, str]:
+    """AMPL allows `name=value`, `name = value` and `name value`."""
+    parts = [part for word in words for part in word.split("=", 1) if part]
+    if len(parts) % 2:
+        raise InputError(f"Options have the form name=value, but a value is missing in {' '.join(words)!r}.")
+    return dict(zip(parts[::2], parts[1::2], strict=True))
+
+
+def _check_writable(solution: Path) -> None:
+    """Fail before the solve rather than lose its result."""
+    if solution.is_dir():
+        raise InputError(f"Cannot write {solution}: it is a folder.")
+    try:
+        tempfile.TemporaryFile(dir=solution.parent).close()
+    except OSError as error:
+        raise InputError(f"Cannot write {solution}: {error.strerror}.") from None
+
+
+def _option_list() -> str:
+    groups = {"all methods": Options, **{f"method={name}": method.parameters for name, method in METHODS.items()}}
+    lines = []
+    for title, declaring in groups.items():
+        lines.append(f"\nOptions of {title}")
+        for entry in declared_options(declaring):
+            lines.append(f"  {entry.name:<18} {entry.metadata['description']}")
+            lines.append(f"  {'':<18} Default {entry.default}; {describe_allowed(entry)}.")
+    return "\n".join(lines).lstrip()
+
+
+def _installation() -> str:
+    library = nl.asl_library()
+    packages = "pyomo", "numpy", "scipy", "qdldl", "feral-solver", "highspy"
+    lines = {
+        "pyomo_lop": __version__,
+        "python": sys.version.split()[0],
+        **{package: metadata.version(package) for package in packages},
+        "evaluator": f"asl ({library})" if library else "numpy (no PyNumero library; see --build-asl)",
+        "linear solvers": "qdldl (static pivots, low fill), feral (pivoting; small problems and high fill)",
+    }
+    return "\n".join(f"{name:<15} {value}" for name, value in lines.items())
+
+
+_COMMANDS = {
+    "-h": _USAGE.rstrip,
+    "-?": _USAGE.rstrip,
+    "--help": _USAGE.rstrip,
+    # Pyomo accepts an executable as an AMPL solver only if its version line mentions ASL.
+    "-v": lambda: f"iplop {__version__} (ASL .nl and .sol protocol)",
+    "--version": lambda: f"iplop {__version__} (ASL .nl and .sol protocol)",
+    "-=": _option_list,
+    "--check": _installation,
+    "--build-asl": lambda: f"Built {nl.build_asl()}",
+}

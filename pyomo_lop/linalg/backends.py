@@ -1,0 +1,109 @@
+"""LDLᵀ factorisations of a symmetric matrix whose pattern is analysed once."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+import feral
+import numpy as np
+import qdldl
+from scipy import sparse
+
+from pyomo_lop.arrays import Indices, Vector
+
+# Threads cost more than they save on smaller matrices.
+_PARALLEL_ORDER = 5000
+
+
+class Triangle(NamedTuple):
+    """The positions of a lower triangle. The whole diagonal comes first."""
+
+    order: int
+    rows: Indices
+    columns: Indices
+
+
+class Inertia(NamedTuple):
+    negative: int
+    singular: bool
+
+
+class Factorisation(Protocol):
+    name: str
+
+    def factorise(self, values: Vector) -> Inertia:
+        """Factorise the matrix that has these values on the triangle."""
+
+    def solve(self, rhs: Vector) -> Vector: ...
+
+    def dot(self, vector: Vector) -> Vector:
+        """The product with the factorised matrix."""
+
+
+def _compress(major: Indices, minor: Indices, order: int) -> tuple[Indices, Indices, Indices]:
+    """Sort positions into compressed form: the permutation, the pointers and the minor indices."""
+    permutation = np.argsort(major * order + minor, kind="stable")
+    pointers = np.zeros(order + 1, np.intp)
+    np.cumsum(np.bincount(major, minlength=order), out=pointers[1:])
+    return permutation, pointers, minor[permutation]
+
+
+class StaticPivots:
+    """QDLDL: very fast where fill is low, but only as stable as the matrix is quasi-definite."""
+
+    name = "qdldl"
+
+    def __init__(self, triangle: Triangle) -> None:
+        self._order = order = triangle.order
+        self._permutation, pointers, indices = _compress(triangle.rows, triangle.columns, order)
+        # The constructor raises on a zero pivot, so the pattern is analysed with the identity's values.
+        identity = (self._permutation < order).astype(float)
+        self._upper = sparse.csc_matrix((identity, indices, pointers), shape=(order, order))
+        self._lower = self._upper.T
+        self._diagonal = np.ones(order)
+        self._solver = qdldl.Solver(self._upper, upper=True)
+
+    def factorise(self, values: Vector) -> Inertia:
+        self._upper.data = self._lower.data = values[self._permutation]
+        self._diagonal = values[: self._order]
+        self._solver.update(self._upper, upper=True)
+        pivots = self._solver.factors()[1]
+        return Inertia(np.count_nonzero(pivots < 0), not (pivots.all() and np.isfinite(pivots).all()))
+
+    def solve(self, rhs: Vector) -> Vector:
+        return self._solver.solve(rhs)
+
+    def dot(self, vector: Vector) -> Vector:
+        return self._upper @ vector + self._lower @ vector - self._diagonal * vector
+
+
+class Multifrontal:
+    """FERAL: threshold pivoting with 1×1 and 2×2 blocks, and dense kernels where fill is high."""
+
+    name = "feral"
+
+    def __init__(self, triangle: Triangle) -> None:
+        order = triangle.order
+        self._permutation, pointers, indices = _compress(triangle.columns, triangle.rows, order)
+        self._matrix = feral.CscMatrix(order, pointers, indices, np.ones(indices.size))
+        self._solver = feral.Solver(parallel=order >= _PARALLEL_ORDER, ordering="amd", scaling="infnorm")
+
+    def predicted_operations(self) -> float:
+        counts = feral.analyze(self._matrix, ordering="amd").col_counts.astype(float)
+        return float(counts @ counts)
+
+    def factorise(self, values: Vector) -> Inertia:
+        self._matrix.set_values(values[self._permutation])
+        try:
+            status, inertia = self._solver.factor(self._matrix)
+        except feral.FeralError:
+            return Inertia(0, singular=True)
+        if status != feral.FactorStatus.SUCCESS:
+            return Inertia(0, singular=True)
+        return Inertia(inertia.n_neg, inertia.n_zero > 0)
+
+    def solve(self, rhs: Vector) -> Vector:
+        return self._solver.solve(rhs)
+
+    def dot(self, vector: Vector) -> Vector:
+        return self._matrix.symv(vector)

@@ -1,0 +1,42 @@
+"""Choose a factorisation from the size of a matrix and its predicted fill."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_lop.linalg.backends import Factorisation, Multifrontal, StaticPivots, Triangle
+
+# Up to this order pivoting costs next to nothing.
+_SMALL_ORDER = 1000
+# Operations per row at which the multifrontal code's dense kernels repay its overhead.
+_HIGH_FILL = 4000
+
+
+def choose_factorisation(triangle: Triangle, linear_solver: str) -> Factorisation:
+    if linear_solver == "qdldl":
+        return StaticPivots(triangle)
+    if linear_solver == "feral" or triangle.order <= _SMALL_ORDER:
+        return Multifrontal(triangle)
+    if _envelope_operations(triangle) <= _HIGH_FILL * triangle.order:
+        return StaticPivots(triangle)
+    multifrontal = Multifrontal(triangle)
+    if multifrontal.predicted_operations() <= _HIGH_FILL * triangle.order:
+        return StaticPivots(triangle)
+    return multifrontal
+
+
+def _envelope_operations(triangle: Triangle) -> float:
+    """The work of a banded factorisation with dense rows last: a quick, pessimistic prediction."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee  # slow to import, and small problems skip it
+
+    order, rows, columns = triangle
+    degrees = np.bincount(rows, minlength=order) + np.bincount(columns, minlength=order)
+    dense = degrees > 10 * np.sqrt(order)
+    kept = ~(dense[rows] | dense[columns]) | (rows == columns)
+    graph = sparse.csr_array((np.ones(np.count_nonzero(kept), np.int8), (rows[kept], columns[kept])))
+    graph = graph + graph.T
+    position = np.empty(order, np.intp)
+    position[reverse_cuthill_mckee(graph, symmetric_mode=True)] = np.arange(order)
+    widths = position - np.minimum.reduceat(position[graph.indices], graph.indptr[:-1])
+    return float(np.square(widths + np.count_nonzero(dense), dtype=float).sum())

@@ -1,0 +1,109 @@
+"""From the names and values that users give to checked Options."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import Field, fields
+from functools import cache
+from typing import Any
+
+from pyomo_lop.errors import InputError
+from pyomo_lop.methods.registry import METHODS
+from pyomo_lop.options import Options, Range
+
+_TRUTH = {"yes": True, "true": True, "on": True, "1": True, "no": False, "false": False, "off": False, "0": False}
+
+
+def declared_options(declaring: type) -> list[Field[Any]]:
+    """The fields of a dataclass that users may set."""
+    return [entry for entry in fields(declaring) if entry.metadata]
+
+
+def parse_options(given: Mapping[str, Any]) -> Options:
+    """Check every name and value. Values may be text, as on a command line."""
+    given = dict(given)
+    callback = given.pop("callback", None)
+    if callback is not None and not callable(callback):
+        raise InputError(f"Option callback must be a function of one argument, not {callback!r}.")
+    common, own = _common_options(), _method_options()
+    for name in given:
+        if name not in common and name not in own:
+            raise InputError(f"Unknown option {name!r}.{_suggestion(name)} `iplop -=` lists the options.")
+    values = {name: _convert(common[name], value) for name, value in given.items() if name in common}
+    method = values.get("method", Options.method)
+    if method in METHODS:
+        values.setdefault("tol", METHODS[method].tol)
+    values.setdefault("acceptable_tol", max(Options.acceptable_tol, values.get("tol", 0.0)))
+    settings = {name: _convert_for(method, name, value) for name, value in given.items() if name in own}
+    return Options(**values, callback=callback, method_settings=settings)
+
+
+def describe_allowed(entry: Field[Any]) -> str:
+    allowed = entry.metadata["allowed"]
+    if isinstance(entry.default, bool):
+        return "yes or no"
+    if isinstance(allowed, tuple):
+        return "one of " + ", ".join(allowed)
+    kind = "an integer" if isinstance(entry.default, int) else "a number"
+    return f"{kind} in {allowed or Range()}"
+
+
+@cache
+def _common_options() -> dict[str, Field[Any]]:
+    return {entry.name: entry for entry in declared_options(Options)}
+
+
+@cache
+def _method_options() -> dict[str, dict[str, Field[Any]]]:
+    """For each name, the methods that have such a parameter."""
+    owners: dict[str, dict[str, Field[Any]]] = {}
+    for name, method in METHODS.items():
+        for entry in declared_options(method.parameters):
+            owners.setdefault(entry.name, {})[name] = entry
+    return owners
+
+
+def _suggestion(name: str) -> str:
+    nearest = difflib.get_close_matches(str(name), [*_common_options(), *_method_options()], n=1, cutoff=0.5)
+    return f" Did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def _convert_for(method: str, name: str, value: Any) -> Any:
+    """A method's own parameter. Under `auto` it must suit every method that has it."""
+    owners = _method_options()[name]
+    if method == "auto":
+        return [_convert(entry, value) for entry in owners.values()][0]
+    if method not in owners:
+        raise InputError(f"Option {name} belongs to {' and '.join(owners)}, not to method={method}.")
+    return _convert(owners[method], value)
+
+
+def _convert(entry: Field[Any], value: Any) -> Any:
+    allowed = entry.metadata["allowed"]
+    converted: Any
+    if isinstance(entry.default, bool):
+        converted = _TRUTH.get(str(value).lower())
+    elif isinstance(allowed, tuple):
+        converted = value if isinstance(value, str) and value in allowed else None
+    else:
+        converted = _number(value)
+        if converted not in (allowed or Range()):
+            converted = None
+        elif isinstance(entry.default, int):
+            converted = int(converted) if converted.is_integer() else None
+    if converted is None:
+        raise InputError(f"Option {entry.name} must be {describe_allowed(entry)}, not {value!r}.")
+    return converted
+
+
+def _number(value: Any) -> float:
+    """NaN, which is in no range, for anything that is not a number."""
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        return math.nan
+    try:
+        return float(value)
+    except (ValueError, OverflowError):
+        return math.nan

@@ -1,0 +1,80 @@
+"""A problem without its fixed variables."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector
+from pyomo_lop.problem.model import Iterate, Pairs, Problem
+
+
+class WithoutFixedVariables:
+    """`problem` keeps the variables whose bounds differ. A fixed variable's paired row becomes free."""
+
+    def __init__(self, original: Problem) -> None:
+        self._original = self.problem = original
+        movable = original.lower < original.upper
+        if movable.all():
+            return
+        self._functions = functions = _ReducedFunctions(original, movable)
+        kept, pairs, scaling = functions.kept, original.pairs, original.user_scaling
+        kept_pairs = movable[pairs.variables]
+        z = original.start_bound_duals
+        self.problem = replace(
+            original,
+            functions=functions,
+            start=original.start[kept],
+            lower=original.lower[kept],
+            upper=original.upper[kept],
+            pairs=Pairs(pairs.rows[kept_pairs], functions.new_index[pairs.variables[kept_pairs]]),
+            start_bound_duals=None if z is None else z[kept],
+            user_scaling=scaling and replace(scaling, variables=scaling.variables[kept]),
+            names=replace(original.names, variable=lambda index: original.names.variable(int(kept[index]))),
+        )
+
+    def restore(self, iterate: Iterate) -> Iterate:
+        if self.problem is self._original:
+            return iterate
+        return Iterate(self._functions.expand(iterate.x), iterate.y, iterate.details)
+
+
+class _ReducedFunctions:
+    def __init__(self, original: Problem, movable: Mask) -> None:
+        self._original = original.functions
+        self._template = original.lower
+        self._movable = movable
+        self.kept = np.flatnonzero(movable)
+        self.new_index = np.cumsum(movable) - 1
+        full = self._original.jacobian_pattern
+        self._jacobian_entries = entries = np.flatnonzero(movable[full.columns])
+        shape = original.m, self.kept.size
+        self.jacobian_pattern = Pattern(full.rows[entries], self.new_index[full.columns[entries]], shape)
+
+    def expand(self, x: Vector) -> Vector:
+        full = self._template.copy()
+        full[self.kept] = x
+        return full
+
+    @cached_property
+    def _hessian_entries(self) -> Indices:
+        full = self._original.hessian_pattern
+        return np.flatnonzero(self._movable[full.rows] & self._movable[full.columns])
+
+    @cached_property
+    def hessian_pattern(self) -> Pattern:
+        full, entries, n = self._original.hessian_pattern, self._hessian_entries, self.kept.size
+        return Pattern(self.new_index[full.rows[entries]], self.new_index[full.columns[entries]], (n, n))
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        return self._original.values(self.expand(x))
+
+    def derivatives(self, x: Vector) -> tuple[Vector, SparseMatrix]:
+        gradient, jacobian = self._original.derivatives(self.expand(x))
+        return gradient[self.kept], SparseMatrix(self.jacobian_pattern, jacobian.values[self._jacobian_entries])
+
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> SparseMatrix:
+        hessian = self._original.hessian(self.expand(x), objective_weight, row_weights)
+        return SparseMatrix(self.hessian_pattern, hessian.values[self._hessian_entries])

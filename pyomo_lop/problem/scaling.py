@@ -1,0 +1,98 @@
+"""A problem with its objective, rows and variables scaled."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_lop.arrays import Pattern, SparseMatrix, Vector, largest
+from pyomo_lop.problem.model import Functions, Iterate, Problem, ScaleFactors
+
+_LARGEST_GRADIENT = 100.0
+_SMALLEST_FACTOR = 1e-8
+
+
+class Scaled:
+    """`problem` is the scaled problem; `restore` takes its iterates back to the original units."""
+
+    def __init__(self, original: Problem, factors: ScaleFactors) -> None:
+        self.factors = factors
+        self._scales_variables = bool((factors.variables != 1).any())
+        self._changes = self._scales_variables or factors.objective != 1 or bool((factors.rows != 1).any())
+        self._original = original
+        self.problem = self._scaled_problem() if self._changes else original
+
+    @classmethod
+    def by_gradients(cls, problem: Problem, x: Vector) -> Scaled:
+        """Scale down the functions whose gradient at x is large. Powers of two add no rounding error."""
+        gradient, jacobian = problem.functions.derivatives(x)
+        sizes = np.append(jacobian.pattern.row_maxima(jacobian.values), largest(gradient))
+        factors = np.maximum(_LARGEST_GRADIENT / np.maximum(sizes, _LARGEST_GRADIENT), _SMALLEST_FACTOR)
+        factors = np.exp2(np.round(np.log2(factors)))
+        return cls(problem, ScaleFactors(float(factors[-1]), factors[:-1], np.ones(problem.n)))
+
+    @classmethod
+    def identity(cls, problem: Problem) -> Scaled:
+        return cls(problem, ScaleFactors(1.0, np.ones(problem.m), np.ones(problem.n)))
+
+    def restore(self, iterate: Iterate) -> Iterate:
+        if not self._changes:
+            return iterate
+        y = iterate.y * self.factors.rows / self.factors.objective
+        return Iterate(self._original_point(iterate.x), y, iterate.details)
+
+    def _original_point(self, x: Vector) -> Vector:
+        return self._original.clip(x / self.factors.variables) if self._scales_variables else x
+
+    def _scaled_problem(self) -> Problem:
+        original, factors = self._original, self.factors
+        y, z = original.start_duals, original.start_bound_duals
+        return replace(
+            original,
+            functions=_ScaledFunctions(original.functions, self),
+            start=original.start * factors.variables,
+            lower=original.lower * factors.variables,
+            upper=original.upper * factors.variables,
+            row_lower=original.row_lower * factors.rows,
+            row_upper=original.row_upper * factors.rows,
+            start_duals=None if y is None else y * factors.objective / factors.rows,
+            start_bound_duals=None if z is None else z * factors.objective / factors.variables,
+            user_scaling=None,
+        )
+
+
+class _ScaledFunctions:
+    def __init__(self, original: Functions, scaled: Scaled) -> None:
+        self._original = original
+        self._point = scaled._original_point
+        self._factors = factors = scaled.factors
+        self._gradient_factors = factors.objective / factors.variables
+        self.jacobian_pattern = pattern = original.jacobian_pattern
+        self._jacobian_factors = factors.rows[pattern.rows] / factors.variables[pattern.columns]
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        return self._original.hessian_pattern
+
+    @cached_property
+    def _hessian_factors(self) -> Vector:
+        pattern, variables = self.hessian_pattern, self._factors.variables
+        return 1 / (variables[pattern.rows] * variables[pattern.columns])
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        objective, rows = self._original.values(self._point(x))
+        return objective * self._factors.objective, rows * self._factors.rows
+
+    def derivatives(self, x: Vector) -> tuple[Vector, SparseMatrix]:
+        gradient, jacobian = self._original.derivatives(self._point(x))
+        values = jacobian.values * self._jacobian_factors
+        return gradient * self._gradient_factors, SparseMatrix(jacobian.pattern, values)
+
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> SparseMatrix:
+        factors = self._factors
+        hessian = self._original.hessian(
+            self._point(x), objective_weight * factors.objective, row_weights * factors.rows
+        )
+        return SparseMatrix(hessian.pattern, hessian.values * self._hessian_factors)

@@ -1,0 +1,53 @@
+"""Starting points: inside the bounds, and where the functions have derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pyomo_lop.arrays import Vector
+from pyomo_lop.errors import EvaluationError
+from pyomo_lop.problem.model import Problem
+
+
+def push_inside(x: Vector, lower: Vector, upper: Vector, push: float) -> Vector:
+    """The nearest point that keeps a relative distance `push` from every finite bound."""
+    if push == 0:
+        return np.clip(x, lower, upper)
+    width = upper - lower
+    lowest = lower + push * np.minimum(np.maximum(1.0, np.abs(np.nan_to_num(lower, neginf=0.0))), width)
+    highest = upper - push * np.minimum(np.maximum(1.0, np.abs(np.nan_to_num(upper, posinf=0.0))), width)
+    return np.minimum(np.maximum(x, lowest), highest)
+
+
+def defined_start(problem: Problem, push: float) -> Vector:
+    """The start, pushed inside the bounds, or else a point near it where f and c are differentiable.
+
+    Raises the start's own EvaluationError if there is none.
+    """
+    start = push_inside(problem.start, problem.lower, problem.upper, push)
+    try:
+        problem.functions.derivatives(start)
+    except EvaluationError:
+        for candidate in _neighbours(start):
+            x = push_inside(candidate, problem.lower, problem.upper, push or 1e-4)
+            try:
+                problem.functions.derivatives(x)
+            except EvaluationError:
+                continue
+            return x
+        raise
+    return start
+
+
+def _neighbours(start: Vector) -> Iterator[Vector]:
+    """Points ever further away. Unequal moves separate variables that start equal."""
+    random = np.random.default_rng(0)
+    size = np.maximum(1.0, np.abs(start))
+    for radius in 1e-4, 1e-2, 0.1, 1.0:
+        move = radius * size * random.uniform(0.5, 1.0, start.size)
+        yield start + move
+        yield start - move
+        for _ in range(4):
+            yield start + radius * size * random.uniform(-1.0, 1.0, start.size)

@@ -1,0 +1,39 @@
+"""One attempt: a method, the wrappers that every method gets, and the driver."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from pyomo_lop.arrays import Vector
+from pyomo_lop.driver import Driver, GiveUp
+from pyomo_lop.methods.registry import Iterates
+from pyomo_lop.options import Options
+from pyomo_lop.problem.fixed import WithoutFixedVariables
+from pyomo_lop.problem.model import Iterate, Problem
+from pyomo_lop.problem.scaling import Scaled
+from pyomo_lop.result import Attempt
+
+
+def attempt(
+    driver: Driver,
+    label: str,
+    method: Iterates,
+    options: Options | None = None,
+    start: Vector | None = None,
+    give_up: GiveUp | None = None,
+) -> Attempt:
+    """Run one method, by default with the user's options and from the user's start."""
+    problem = driver.problem if start is None else replace(driver.problem, start=start)
+    return driver.follow(label, _prepared_iterates(problem, method, options or driver.options), give_up)
+
+
+def _prepared_iterates(problem: Problem, method: Iterates, options: Options) -> Iterator[Iterate]:
+    """The method's iterates on the problem without fixed variables and in the user's scaling."""
+    reduced = WithoutFixedVariables(problem)
+    factors = reduced.problem.user_scaling
+    if factors is None or options.scaling == "none":
+        yield from map(reduced.restore, method(reduced.problem, options))
+    else:
+        scaled = Scaled(reduced.problem, factors)
+        yield from map(reduced.restore, map(scaled.restore, method(scaled.problem, options)))
