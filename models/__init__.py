@@ -1,11 +1,28 @@
 """Pyomo models with known answers, for tests and benchmarks. See docs/models.md."""
 
-from . import hock_schittkowski
+from . import complementarity, hock_schittkowski, irregular, mpec, scalable
 from .case import Case
 from .violation import violation
 
-__all__ = ["CASES", "HOCK_SCHITTKOWSKI", "NONLINEAR", "Case", "violation"]
+__all__ = [
+    "CASES",
+    "COMPLEMENTARITY",
+    "HOCK_SCHITTKOWSKI",
+    "INFEASIBLE",
+    "IRREGULAR",
+    "MPEC",
+    "NONLINEAR",
+    "SCALABLE",
+    "Case",
+    "violation",
+]
 
 HOCK_SCHITTKOWSKI = hock_schittkowski.CASES
-NONLINEAR = HOCK_SCHITTKOWSKI
-CASES = {case.name: case for case in NONLINEAR}
+SCALABLE = scalable.CASES
+IRREGULAR = irregular.CASES
+NONLINEAR = (*HOCK_SCHITTKOWSKI, *SCALABLE, *IRREGULAR)
+COMPLEMENTARITY = complementarity.CASES
+MPEC = mpec.CASES
+INFEASIBLE = irregular.INFEASIBLE
+
+CASES = {case.name: case for case in (*NONLINEAR, *COMPLEMENTARITY, *MPEC, *INFEASIBLE)}
