@@ -1,0 +1,64 @@
+"""What both evaluators share: the order of evaluation, the cache of the latest point, and constant results."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from pyomo_lop.arrays import Pattern, SparseMatrix, Vector
+from pyomo_lop.nl.file import NlFile
+
+
+def all_finite(values: Vector) -> bool:
+    return np.count_nonzero(np.isfinite(values)) == values.size
+
+
+class Evaluator(ABC):
+    """Implements `Functions`. A subclass is asked for values, derivatives and Hessians in that order only."""
+
+    name: str
+    """As in the option `evaluator`."""
+
+    def __init__(self, nl: NlFile) -> None:
+        self.nl = nl
+        self.jacobian_pattern = nl.jacobian_pattern
+        self._point: bytes | None = None
+        self._values: tuple[float, Vector] | None = None
+        self._derivatives: tuple[Vector, SparseMatrix] | None = None
+        self._constant_jacobian = None
+        if np.count_nonzero(nl.linear_outputs[:-1]) == nl.m:
+            pattern = self.jacobian_pattern
+            self._constant_jacobian = SparseMatrix(pattern, nl.linear.values[: pattern.size])
+
+    @property
+    @abstractmethod
+    def hessian_pattern(self) -> Pattern: ...
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        point = np.asarray(x, float).tobytes()
+        if point != self._point or self._values is None:
+            if len(point) != 8 * self.nl.n:
+                raise ValueError(f"expected {self.nl.n} variables, got {len(point) // 8}")
+            self._point, self._values, self._derivatives = point, None, None
+            self._values = self._compute_values(point)
+        return self._values
+
+    def derivatives(self, x: Vector) -> tuple[Vector, SparseMatrix]:
+        self.values(x)
+        if self._derivatives is None:
+            self._derivatives = self._compute_derivatives()
+        return self._derivatives
+
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> SparseMatrix:
+        self.derivatives(x)
+        return SparseMatrix(self.hessian_pattern, self._compute_hessian(objective_weight, row_weights))
+
+    @abstractmethod
+    def _compute_values(self, point: bytes) -> tuple[float, Vector]: ...
+
+    @abstractmethod
+    def _compute_derivatives(self) -> tuple[Vector, SparseMatrix]: ...
+
+    @abstractmethod
+    def _compute_hessian(self, objective_weight: float, row_weights: Vector) -> Vector: ...

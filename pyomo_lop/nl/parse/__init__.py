@@ -1,0 +1,1 @@
+"""From the bytes of a .nl file to an NlFile: header, then records, then segments and trees."""

@@ -1,0 +1,90 @@
+"""The J and G segments, completed so that they list every variable that each output depends on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector
+from pyomo_lop.nl.forest import Forest
+from pyomo_lop.nl.indexing import distinct, merge, ranges, some, where
+from pyomo_lop.nl.parse.segments import Segments
+
+
+def read_sparsity(segments: Segments, forest: Forest) -> tuple[SparseMatrix, Mask, Forest]:
+    """The outputs' linear terms, the outputs with no others, and the forest less unused defined variables."""
+    n, m, defined = segments.header.n, segments.header.m, segments.header.defined
+    keys, coefficients = _read_entries(segments)
+    outputs, variables = forest.trees[forest.variable_nodes] - defined, forest.variables
+    if defined:
+        outputs, variables, used = _through_defined(outputs, variables, n, defined)
+        if not used.all():
+            forest = forest.select(np.concatenate((where(used), np.arange(defined, defined + m + 1))))
+            forest = forest.renumbered(np.concatenate((np.arange(n), n + used.cumsum() - 1)))
+    needed = outputs * n + variables
+    if needed.size and (not keys.size or some(keys.take(keys.searchsorted(needed), mode="clip") != needed)):
+        keys, places = merge(np.concatenate((keys, needed)))
+        coefficients = np.bincount(places[: coefficients.size], coefficients, keys.size).astype(float)
+    linear_outputs = np.ones(m + 1, bool)
+    linear_outputs[outputs] = False
+    rows = keys // max(n, 1)
+    return SparseMatrix(Pattern(rows, keys - rows * n, (m + 1, n)), coefficients), linear_outputs, forest
+
+
+def _read_entries(segments: Segments) -> tuple[Indices, Vector]:
+    """The sorted positions, as output × n + variable, and the coefficients there."""
+    header = segments.header
+    rows, objectives = segments.of_kind("J"), segments.of_kind("G")
+    both = np.concatenate((rows, objectives))
+    openers, lengths = segments.openers[both], segments.table_lengths[both]
+    limits = np.array((header.m, header.objectives)).repeat((rows.size, objectives.size))
+    outputs = segments.indices(segments.field(openers), openers, limits, "number for this segment")
+    outputs[rows.size :] += header.m
+
+    lines = segments.tables(both)
+    variables, coefficients = segments.entries(lines, header.n, "variable")
+    in_rows = int(lengths[: rows.size].sum())
+    for key, found, stated in (
+        ("J", in_rows, header.jacobian_entries),
+        ("G", lines.size - in_rows, header.gradient_entries),
+    ):
+        if found != stated:
+            raise segments.truncated(f"the {key} segments have {found} entries, but the header says {stated}")
+    name = segments.names.variable
+    segments.forbid(
+        ~np.isfinite(coefficients),
+        lines,
+        lambda k: f"the coefficient of {name(variables[k])} is {coefficients[k]}".replace("is nan", "is NaN"),
+    )
+
+    keys = (outputs * header.n).repeat(lengths) + variables
+    if some(keys[1:] <= keys[:-1]):
+        order = keys.argsort(kind="stable")
+        keys, coefficients = keys[order], coefficients[order]
+        segments.forbid(keys[1:] == keys[:-1], lines[order[1:]], "this variable is listed twice")
+    kept = keys.searchsorted((header.m + 1) * header.n)
+    return keys[:kept], coefficients[:kept]
+
+
+def _through_defined(
+    users: Indices, variables: Indices, n: int, defined: int
+) -> tuple[Indices, Indices, Mask]:
+    """Replace defined variables by what they use until none is left, and note which were met.
+
+    The users are sorted: defined variable k is user k − defined, and the outputs count from 0.
+    """
+    width = n + defined
+    users, variables = np.divmod(distinct((users + defined) * width + variables), width)
+    starts = users.searchsorted(np.arange(defined + 1))
+    lengths = starts[1:] - starts[:-1]
+    outputs, reached = users[starts[-1] :] - defined, variables[starts[-1] :]
+    used = np.zeros(defined, bool)
+    found_outputs, found_variables = [outputs[:0]], [reached[:0]]
+    while outputs.size:
+        plain = reached < n
+        found_outputs.append(outputs[plain])
+        found_variables.append(reached[plain])
+        outputs, inner = outputs[~plain], reached[~plain] - n
+        used[inner] = True
+        keys = outputs.repeat(lengths[inner]) * width + variables[ranges(starts[inner], lengths[inner])]
+        outputs, reached = np.divmod(distinct(keys), width)
+    return np.concatenate(found_outputs), np.concatenate(found_variables), used

@@ -1,0 +1,68 @@
+"""From an NlFile to the Problem that methods solve, with the choice of evaluator."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyomo_lop.arrays import Vector
+from pyomo_lop.nl.asl.evaluator import AslEvaluator
+from pyomo_lop.nl.asl.library import load_library
+from pyomo_lop.nl.evaluator import Evaluator
+from pyomo_lop.nl.file import ON_OBJECTIVES, ON_ROWS, ON_VARIABLES, NlFile
+from pyomo_lop.problem.model import Problem, ScaleFactors
+
+
+def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] = ()) -> Problem:
+    """The file's problem as a minimisation.
+
+    External functions are sought in `libraries` and then in those that AMPLFUNC lists, and nowhere else.
+    """
+    sign = -1.0 if nl.maximise else 1.0
+    duals = nl.suffixes.get((ON_ROWS, "dual")) if nl.duals is None else nl.duals
+    bound_duals = _bound_duals(nl)
+    objective_terms = nl.linear.values[nl.jacobian_pattern.size :]
+    return Problem(
+        functions=_choose(nl, evaluator, libraries),
+        start=nl.start,
+        lower=nl.lower,
+        upper=nl.upper,
+        row_lower=nl.row_lower,
+        row_upper=nl.row_upper,
+        linear_rows=nl.linear_outputs[:-1],
+        has_objective=bool(not nl.linear_outputs[-1] or np.count_nonzero(objective_terms)),
+        maximise=nl.maximise,
+        pairs=nl.pairs,
+        start_duals=None if duals is None else sign * duals,
+        start_bound_duals=None if bound_duals is None else sign * bound_duals,
+        user_scaling=_scaling(nl),
+        names=nl.names,
+    )
+
+
+def _choose(nl: NlFile, evaluator: str, libraries: Sequence[str]) -> Evaluator:
+    library = load_library()
+    assert library
+    return AslEvaluator(nl, library)
+
+
+def _bound_duals(nl: NlFile) -> Vector | None:
+    lower, upper = (nl.suffixes.get((ON_VARIABLES, name)) for name in ("ipopt_zL_in", "ipopt_zU_in"))
+    if lower is None or upper is None:
+        return upper if lower is None else lower
+    return lower + upper
+
+
+def _scaling(nl: NlFile) -> ScaleFactors | None:
+    if not any(name == "scaling_factor" for _, name in nl.suffixes):
+        return None
+
+    def factors(target: int, size: int) -> Vector:
+        # AMPL does not tell a factor of zero from a missing one.
+        given = nl.suffixes.get((target, "scaling_factor"), np.zeros(0))[:size]
+        return np.where(given > 0, given, 1.0) if given.size else np.ones(size)
+
+    return ScaleFactors(
+        float(factors(ON_OBJECTIVES, 1)[0]), factors(ON_ROWS, nl.m), factors(ON_VARIABLES, nl.n)
+    )

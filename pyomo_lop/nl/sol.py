@@ -1,0 +1,85 @@
+"""Writing a text .sol file, which AMPL and Pyomo read whatever the format of the .nl file."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+
+import numpy as np
+
+from pyomo_lop.arrays import Vector
+from pyomo_lop.errors import InputError
+from pyomo_lop.nl.file import NlFile
+from pyomo_lop.nl.names import printable
+from pyomo_lop.result import Result
+
+# AMPL's library reads the message in pieces of 511 bytes, and takes a piece that is only a newline for its end.
+_LONGEST_LINE = 120
+_REAL_SUFFIX_ON_VARIABLES = 4
+
+
+def write_sol(path: str | os.PathLike[str], nl: NlFile, result: Result) -> None:
+    """Replace the file at `path` in one step, so that no reader sees half of it."""
+    lines = [
+        *_message(result.message),
+        "",
+        *_options(nl),
+        *_numbers(result.duals),
+        *_numbers(result.x),
+        f"objno 0 {result.status.ampl_code}",
+        *_suffix("ipopt_zL_out", result.z_lower),
+        *_suffix("ipopt_zU_out", result.z_upper),
+        *_suffix("rc", result.z_lower + result.z_upper),
+        "",
+    ]
+    path = os.fspath(path)
+    temporary = os.path.join(os.path.dirname(path), f".iplop-{os.urandom(8).hex()}.tmp")
+    try:
+        with open(temporary, "xb") as stream:
+            stream.write("\n".join(lines).encode())
+        os.replace(temporary, path)
+    except BaseException as error:
+        with contextlib.suppress(OSError):
+            os.unlink(temporary)
+        if isinstance(error, OSError):
+            raise InputError(f"Cannot write {printable(path)}: {error.strerror}.") from None
+        raise
+
+
+def _message(message: str) -> list[str]:
+    """Lines that no reader can take for the end of the message: none is blank or just "Options"."""
+    lines = []
+    for text in message.split("\n"):
+        line = printable(text.rstrip())
+        while len(line.encode()) > 4 * _LONGEST_LINE:
+            cut = line.rfind(" ", 1, _LONGEST_LINE) + 1 or _LONGEST_LINE
+            lines.append(line[:cut])
+            line = line[cut:]
+        lines.append(line)
+    return [f"'{line}'" if line.strip() == "Options" else line for line in lines if line.strip()] or ["iplop"]
+
+
+def _options(nl: NlFile) -> list[str]:
+    """AMPL's options, echoed, and the sizes. Readers want at least three options."""
+    options = [*nl.options, 0, 0, 0][: max(len(nl.options), 3)]
+    sizes = [nl.m, nl.m, nl.n, nl.n]
+    if options[1] == 3:
+        # A tolerance follows the sizes, and counts as two more options, of nine at most.
+        options = options[:7]
+        return ["Options", *map(str, [len(options) + 2, *options, *sizes, nl.bound_tolerance])]
+    # Pyomo's older reader expects that tolerance whenever there are more than four options.
+    options = options if len(options) <= 4 else options[:3]
+    return ["Options", *map(str, [len(options), *options, *sizes])]
+
+
+def _numbers(values: Vector) -> list[str]:
+    # AMPL's library refuses a whole file over one "nan" or "inf".
+    return list(map(repr, np.nan_to_num(values).tolist()))
+
+
+def _suffix(name: str, values: Vector) -> list[str]:
+    """Every entry is written, zeros too, since Pyomo gives a suffix no value where the file has none."""
+    if not values.size:
+        return []
+    entries = [f"{index} {number}" for index, number in enumerate(_numbers(values))]
+    return [f"suffix {_REAL_SUFFIX_ON_VARIABLES} {len(entries)} {len(name) + 1} 0 0", name, *entries]
