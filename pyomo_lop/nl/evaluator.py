@@ -9,6 +9,9 @@ import numpy as np
 from pyomo_lop.arrays import Pattern, SparseMatrix, Vector
 from pyomo_lop.nl.file import NlFile
 
+WIDEST_TERM = 12_000
+"""The most variables that one nonlinear term may couple. Its dense Hessian then takes some 5 GB to set up."""
+
 
 def all_finite(values: Vector) -> bool:
     return np.count_nonzero(np.isfinite(values)) == values.size

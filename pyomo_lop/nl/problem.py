@@ -11,6 +11,7 @@ from pyomo_lop.nl.asl.evaluator import AslEvaluator
 from pyomo_lop.nl.asl.library import load_library
 from pyomo_lop.nl.evaluator import Evaluator
 from pyomo_lop.nl.file import ON_OBJECTIVES, ON_ROWS, ON_VARIABLES, NlFile
+from pyomo_lop.nl.tape.evaluator import NumpyEvaluator
 from pyomo_lop.problem.model import Problem, ScaleFactors
 
 
@@ -43,7 +44,8 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
 
 def _choose(nl: NlFile, evaluator: str, libraries: Sequence[str]) -> Evaluator:
     library = load_library()
-    assert library
+    if evaluator == "numpy" or library is None or not nl.n:
+        return NumpyEvaluator(nl)
     return AslEvaluator(nl, library)
 
 

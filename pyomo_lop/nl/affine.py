@@ -1,0 +1,89 @@
+"""Telling the affine operations in a forest from the rest, which the NumPy evaluator calls steps.
+
+Sums, differences and constant multiples fold into constant coefficients. Each operand of a step, and each
+tree, is then an affine combination of variables and other steps.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyomo_lop.arrays import Indices, Mask, Vector
+from pyomo_lop.nl import opcodes as op
+from pyomo_lop.nl.forest import Forest
+from pyomo_lop.nl.indexing import some, where
+
+_ALWAYS_AFFINE = op.among(op.PLUS, op.MINUS, op.NEGATE, op.SUM)
+_JUMPS = (op.FLOOR, op.CEIL, op.REMAINDER, op.QUOTIENT, op.ROUND, op.TRUNCATE, op.IF)
+
+
+@dataclass(frozen=True, eq=False)
+class Folded:
+    """All arrays are by node."""
+
+    codes: NDArray[np.uint8]
+    """With SUM for every affine operation, and the special cases of POWER set apart."""
+    anchors: Indices
+    """The root or the step's operand whose affine combination the node belongs to."""
+    weights: Vector
+    """The node's coefficient in that combination. A number's includes its value."""
+
+    @property
+    def steps(self) -> Mask:
+        codes = self.codes
+        return (codes != op.SUM) & (codes != op.NUMBER) & (codes != op.VARIABLE) & (codes != op.STRING)
+
+
+def fold(forest: Forest) -> Folded:
+    codes, weights, constants = _classify(forest)
+    parents = forest.parents
+    anchors = np.where(codes[parents] == op.SUM, parents, np.arange(forest.size))
+    # Each round doubles the distance that a node has climbed.
+    while some((higher := anchors[anchors]) != anchors):
+        weights *= weights[anchors]
+        anchors = higher
+    return Folded(codes, anchors, weights * constants)
+
+
+def _classify(forest: Forest) -> tuple[NDArray[np.uint8], Vector, Vector]:
+    """The codes, each node's factor within an affine parent, and the numbers that are left as terms."""
+    original, values = forest.codes, forest.values
+    codes = np.where(_ALWAYS_AFFINE.take(original), np.uint8(op.SUM), original)
+    is_number = original == op.NUMBER
+    factors, constants = np.ones(forest.size), np.where(is_number, values, 1.0)
+
+    def with_right(code: int) -> tuple[Indices, Indices]:
+        nodes = where(original == code)
+        return nodes, forest.operands[forest.first_operands[nodes] + 1]
+
+    def scale(nodes: Indices, operands: Indices, numbers: Indices, by: Vector) -> None:
+        codes[nodes], factors[operands], constants[numbers] = op.SUM, by, 0.0
+
+    if forest.uses(op.NEGATE):
+        factors[where(original == op.NEGATE) + 1] = -1.0
+    if forest.uses(op.MINUS):
+        factors[with_right(op.MINUS)[1]] = -1.0
+    if forest.uses(op.TIMES):
+        nodes, right = with_right(op.TIMES)
+        numbers = np.where(is_number[right], right, nodes + 1)
+        scaling = where(is_number[numbers])
+        others = nodes + 1 + right - numbers
+        numbers = numbers[scaling]
+        scale(nodes[scaling], others[scaling], numbers, values[numbers])
+    # x·(1/49) and x/49 differ in the last digit, which a jump would magnify.
+    if forest.uses(op.DIVIDE) and not forest.uses(*_JUMPS):
+        nodes, right = with_right(op.DIVIDE)
+        scaling = where(is_number[right] & (np.abs(values[right]) > 1e-300))
+        nodes, right = nodes[scaling], right[scaling]
+        scale(nodes, nodes + 1, right, 1 / values[right])
+    if forest.uses(op.POWER):
+        nodes, right = with_right(op.POWER)
+        exponents = np.where(is_number[right], values[right], 0.0)
+        codes[nodes[exponents != 0]] = op.CONSTANT_EXPONENT
+        for exponent, code in ((1, op.SUM), (2, op.SQUARE)):
+            special = where(exponents == exponent)
+            codes[nodes[special]], constants[right[special]] = code, 0.0
+    return codes, factors, constants

@@ -1,0 +1,169 @@
+"""Evaluation with NumPy alone.
+
+Everything is computed without tests, and only the results are checked. If they are not all finite, a slower
+second look decides whether the trouble lies in a branch that was not taken.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_lop.arrays import Mask, Pattern, SparseMatrix, Vector
+from pyomo_lop.errors import InputError
+from pyomo_lop.nl.evaluator import WIDEST_TERM, Evaluator, all_finite
+from pyomo_lop.nl.file import NlFile
+from pyomo_lop.nl.indexing import some, where
+from pyomo_lop.nl.tape import blame
+from pyomo_lop.nl.tape.gradients import Gradients
+from pyomo_lop.nl.tape.graph import Level, build_graph
+from pyomo_lop.nl.tape.hessian import Curvatures, Hessian
+from pyomo_lop.nl.tape.linear_map import LinearMap, linear_map
+from pyomo_lop.nl.undefined import GRADIENT, HESSIAN, VALUE, Fault, UndefinedError
+
+
+class NumpyEvaluator(Evaluator):
+    name = "numpy"
+
+    @np.errstate(all="ignore")
+    def __init__(self, nl: NlFile) -> None:
+        super().__init__(nl)
+        self._graph = graph = build_graph(nl)
+        self._sign = -1.0 if nl.maximise else 1.0
+        self._state = np.ones(nl.n + 1 + graph.step_count)
+        self._steps = self._state[nl.n + 1 :]
+        self._slots, self._partials = np.zeros((2, graph.slot_count))
+        self._forward = []
+        self._first_partials = []
+        for level in graph.levels[:-1]:
+            formulas = []
+            for batch in level.batches:
+                operator, values, operands = batch.operator, self._steps[batch.steps], batch.rows(self._slots)
+                formulas.append((operator.value, operands, values))
+                if operator.first:
+                    targets = batch.rows(self._partials, only_smooth=True)
+                    self._first_partials.append((operator.first, (values, *operands), targets))
+            self._forward.append((self._slots[level.slots], self._slot_map(level), formulas))
+        self._outputs = self._slot_map(graph.levels[-1])
+
+    def _slot_map(self, level: Level) -> LinearMap:
+        graph, terms, linear = self._graph, level.terms, self.nl.linear
+        entries = [graph.targets[terms] - level.slots.start, graph.sources[terms], graph.coefficients[terms]]
+        if not level.batches:
+            kept = where(linear.values != 0)
+            given = (linear.pattern.rows, linear.pattern.columns, linear.values)
+            entries = [np.concatenate((old, new[kept])) for old, new in zip(entries, given, strict=True)]
+        rows, columns, values = entries
+        return linear_map(rows, columns, values, (level.slots.stop - level.slots.start, self._state.size))
+
+    @cached_property
+    def _gradients(self) -> Gradients:
+        return Gradients(self._graph, self.nl)
+
+    @cached_property
+    def _curvatures(self) -> Curvatures:
+        return Curvatures(self._graph, self._steps, self._slots)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _hessian(self) -> Hessian:
+        counts, curvatures = self._gradients.counts, self._curvatures
+        if self.nl.n > WIDEST_TERM:
+            dense = counts[curvatures.left] * counts[curvatures.right] > WIDEST_TERM**2
+            if some(dense):
+                fault = self._trace(HESSIAN, self._marking(curvatures.steps[dense]), self._graph.smooth_slots)
+                raise InputError(
+                    f"{self.nl.path}: the Hessian of {self.nl.output_name(fault.output or 0)} is too large, "
+                    f"since one nonlinear term couples more than {WIDEST_TERM:,} variables. "
+                    "Give the long sum in it a variable of its own, defined by an equation."
+                )
+        return Hessian(self._graph, self._gradients, curvatures)
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        return self._hessian.pattern
+
+    @np.errstate(all="ignore")
+    def _compute_values(self, point: bytes) -> tuple[float, Vector]:
+        state = self._state
+        state[: self.nl.n] = np.frombuffer(point)
+        for slots, slot_map, formulas in self._forward:
+            slots[...] = slot_map(state)
+            for formula, operands, values in formulas:
+                values[...] = formula(*operands)
+        outputs = self._outputs(state)
+        if not (all_finite(self._steps) and all_finite(outputs)):
+            needed = blame.needed_slots(self._graph, self._slots)
+            self._raise_any(self._trace(VALUE, ~np.isfinite(self._steps), needed, ~np.isfinite(outputs)))
+        return self._sign * outputs.item(-1), outputs[:-1]
+
+    @np.errstate(all="ignore")
+    def _compute_derivatives(self) -> tuple[Vector, SparseMatrix]:
+        for formula, arguments, targets in self._first_partials:
+            for target, value in zip(targets, formula(*arguments), strict=True):
+                target[...] = value
+        entries = self._gradients.evaluate(self._partials)
+        if not all_finite(entries):
+            entries = self._careful_derivatives()
+        pattern = self.jacobian_pattern
+        gradient, size = np.zeros(self.nl.n), pattern.size
+        gradient[self.nl.linear.pattern.columns[size:]] = (
+            -entries[size:] if self.nl.maximise else entries[size:]
+        )
+        return gradient, self._constant_jacobian or SparseMatrix(pattern, entries[:size])
+
+    def _careful_derivatives(self) -> Vector:
+        graph = self._graph
+        unchosen = blame.unchosen_slots(graph, self._partials)
+        entries = self._gradients.evaluate(self._partials, unchosen)
+        if all_finite(entries):
+            return entries
+        spoiled = np.zeros(self.nl.m + 1, bool)
+        spoiled[self.nl.linear.pattern.rows[~np.isfinite(entries)]] = True
+        slots = where(~np.isfinite(self._partials[: graph.slot_steps.size]) & (self._gradients.counts > 0))
+        fault = self._trace(
+            GRADIENT, self._marking(graph.slot_steps[slots]), graph.smooth_slots & ~unchosen, spoiled
+        )
+        raise UndefinedError(self.nl, lambda: fault)
+
+    @np.errstate(all="ignore")
+    def _compute_hessian(self, objective_weight: float, row_weights: Vector) -> Vector:
+        hessian, objective_weight = self._hessian, self._sign * objective_weight
+        values = hessian.evaluate(
+            hessian.weights(self._partials, objective_weight, row_weights, careful=False)
+        )
+        if all_finite(values):
+            return values
+        # The first derivatives exist, so whatever is not finite among their ingredients is not in use.
+        for unused in (self._partials, self._gradients.entries):
+            unused[~np.isfinite(unused)] = 0.0
+        weights = hessian.weights(self._partials, objective_weight, row_weights, careful=True)
+        values = hessian.evaluate(weights)
+        if all_finite(values):
+            return values
+        counts, curvatures = self._gradients.counts, self._curvatures
+        faulty = ~np.isfinite(weights) & (counts[curvatures.left] > 0) & (counts[curvatures.right] > 0)
+        fault = self._trace(HESSIAN, self._marking(curvatures.steps[faulty]), self._graph.smooth_slots)
+        raise UndefinedError(self.nl, lambda: fault)
+
+    def _marking(self, steps: np.ndarray) -> Mask:
+        return np.bincount(steps, minlength=self._steps.size) > 0
+
+    def _trace(self, order: int, faulty: Mask, passing: Mask, spoiled: Mask | None = None) -> Fault:
+        """The first output that a faulty step reaches or that is known to be spoiled."""
+        culprits = blame.culprits(self._graph, faulty, passing)
+        reached = culprits != blame.NOBODY
+        outputs = where(reached if spoiled is None else reached | spoiled)
+        if not outputs.size:
+            return Fault(order, None)
+        fault = Fault(order, int(outputs[0]))
+        if reached[outputs[0]]:
+            operation = blame.operation(self._graph, int(culprits[outputs[0]]), self._slots)
+            fault = dataclasses.replace(fault, operation=operation)
+        return fault
+
+    def _raise_any(self, fault: Fault) -> None:
+        if fault.output is not None:
+            raise UndefinedError(self.nl, lambda: fault)

@@ -1,0 +1,206 @@
+"""The order of evaluation: steps in batches of one operator, and batches in levels.
+
+The state is w = (x, 1, the steps' values). The operands of all steps, and then the outputs, are the slots u.
+Each level computes its slots as a constant sparse matrix times w, and then its steps as one array operation a
+batch. The last level has the outputs for slots, and no steps. A defined variable is a step that copies its tree.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_lop.arrays import Indices, Mask, Vector
+from pyomo_lop.nl import opcodes as op
+from pyomo_lop.nl.affine import Folded, fold
+from pyomo_lop.nl.file import NlFile
+from pyomo_lop.nl.indexing import distinct, offsets, ranges, run_starts, stable_order, where
+from pyomo_lop.nl.tape.operators import OPERATORS, Operator
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Operand p of its step i is slot slots.start + p·count + i."""
+
+    operator: Operator
+    steps: slice
+    slots: slice
+    arity: int
+
+    @property
+    def count(self) -> int:
+        return self.steps.stop - self.steps.start
+
+    @property
+    def smooth(self) -> range:
+        """The operands by which it has derivatives."""
+        return range(self.arity if self.operator.first else 0)[slice(*self.operator.smooth)]
+
+    def rows(self, by_slot: np.ndarray, only_smooth: bool = False) -> tuple[np.ndarray, ...]:
+        """Views of its part of this array, in the form that its operator takes and gives."""
+        block = by_slot[self.slots].reshape(self.arity, -1)
+        if only_smooth:
+            block = block[slice(*self.operator.smooth)]
+        return (block,) if self.operator.stacked else tuple(block)
+
+
+@dataclass(frozen=True)
+class Level:
+    batches: list[Batch]
+    steps: slice
+    slots: slice
+    terms: slice
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Term t adds coefficients[t]·w[sources[t]] to u[targets[t]]. The file's linear terms are not among them."""
+
+    n: int
+    levels: list[Level]
+    targets: Indices
+    sources: Indices
+    coefficients: Vector
+
+    @property
+    def step_count(self) -> int:
+        return self.levels[-1].steps.stop
+
+    @property
+    def slot_count(self) -> int:
+        return self.levels[-1].slots.stop
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        return [batch for level in self.levels for batch in level.batches]
+
+    @cached_property
+    def slot_steps(self) -> Indices:
+        """The step of each slot before the outputs."""
+        firsts, counts, arities = self.describe([(b.steps.start, b.count, b.arity) for b in self.batches], 3)
+        return ranges(firsts.repeat(arities), counts.repeat(arities))
+
+    @cached_property
+    def smooth_slots(self) -> Mask:
+        """The slots that derivatives pass through."""
+        smooth = np.ones(self.slot_count, bool)
+        for batch in self.batches:
+            if len(operands := batch.smooth) < batch.arity:
+                block = smooth[batch.slots].reshape(batch.arity, -1)
+                block[: operands.start] = block[operands.stop :] = False
+        return smooth
+
+    @staticmethod
+    def describe(records: list[tuple[int, ...]], fields: int) -> Indices:
+        """The fields of these records as arrays."""
+        return np.array(records, np.intp).reshape(-1, fields).T
+
+
+def build_graph(nl: NlFile) -> Graph:
+    forest, n, defined = nl.forest, nl.n, nl.defined
+    folded = fold(forest)
+    nodes = where(folded.steps)
+    count = nodes.size + defined
+    codes, arities = np.full(count, op.COPY), np.ones(count, np.intp)
+    codes[: nodes.size], arities[: nodes.size] = folded.codes[nodes], forest.arities[nodes]
+    arities[codes == op.SQUARE] = 1
+
+    sources, consumers, positions, coefficients = _terms(nl, folded, nodes)
+    inner = where((sources > n) & (consumers < count))
+    heights = _heights(sources[inner] - (n + 1), consumers[inner], count)
+    order, batches, batch_heights = _batches(heights, codes, arities)
+
+    # Outputs follow the steps, as consumers with one slot each.
+    slot_count = batches[-1].slots.stop if batches else 0
+    first_slots = np.arange(slot_count - count, slot_count + nl.m + 1)
+    strides = np.zeros(first_slots.size, np.intp)
+    slot_starts, counts = Graph.describe([(batch.slots.start, batch.count) for batch in batches], 2)
+    first_slots[order], strides[order] = ranges(slot_starts, counts), counts.repeat(counts)
+    targets = first_slots[consumers] + positions * strides[consumers]
+    states = np.arange(n + 1 + count)
+    states[n + 1 + order] = np.arange(n + 1, n + 1 + count)
+
+    top = batch_heights[-1] + 1 if batches else 0
+    term_heights = np.concatenate((heights, np.full(nl.m + 1, top)))[consumers]
+    by_level = stable_order(term_heights)
+    term_starts = offsets(np.bincount(term_heights, minlength=top + 1)).tolist()
+    levels = _levels(batches, batch_heights, term_starts)
+    outputs = slice(slot_count, slot_count + nl.m + 1)
+    levels.append(Level([], slice(count, count), outputs, slice(*term_starts[-2:])))
+    return Graph(n, levels, targets[by_level], states[sources[by_level]], coefficients[by_level])
+
+
+def _terms(nl: NlFile, folded: Folded, steps: Indices) -> tuple[Indices, Indices, Indices, Vector]:
+    """For each term: its place in w, the step or output that it feeds, which operand, and its coefficient.
+
+    The steps are not sorted yet: these nodes, then the defined variables, and after them the outputs.
+    """
+    forest, n = nl.forest, nl.n
+    states = np.full(forest.size, n)
+    variables = forest.variables
+    states[forest.variable_nodes] = np.where(variables < n, variables, variables + (steps.size + 1))
+    states[steps] = np.arange(n + 1, n + 1 + steps.size)
+
+    consumers, positions = np.empty(forest.size, np.intp), np.zeros(forest.size, np.intp)
+    firsts, arities = forest.first_operands[steps], forest.arities[steps]
+    places = ranges(firsts, arities)
+    operands = forest.operands[places]
+    consumers[operands] = np.arange(steps.size).repeat(arities)
+    positions[operands] = places - firsts.repeat(arities)
+    consumers[forest.starts[:-1]] = np.arange(steps.size, steps.size + forest.starts.size - 1)
+
+    terms = where((folded.codes != op.SUM) & ((folded.codes != op.NUMBER) | (folded.weights != 0)))
+    anchors = folded.anchors[terms]
+    return states[terms], consumers[anchors], positions[anchors], folded.weights[terms]
+
+
+def _heights(inputs: Indices, consumers: Indices, count: int) -> Indices:
+    """The length of the longest chain of steps below each step, by peeling off those that are ready."""
+    heights = np.zeros(count, np.intp)
+    if not inputs.size:
+        return heights
+    waiting, uses = np.bincount(consumers, minlength=count), np.bincount(inputs, minlength=count)
+    starts, consumers = offsets(uses), consumers[inputs.argsort(kind="stable")]
+    ready, height = where(waiting == 0), 0
+    while (reached := consumers[ranges(starts[ready], uses[ready])]).size:
+        np.subtract.at(waiting, reached, 1)
+        ready, height = distinct(reached[waiting[reached] == 0]), height + 1
+        heights[ready] = height
+    return heights
+
+
+def _batches(heights: Indices, codes: Indices, arities: Indices) -> tuple[Indices, list[Batch], list[int]]:
+    """The order of the steps, the batches that this gives, and the height of each."""
+    if not heights.size:
+        return heights, [], []
+    keys = (heights * op.CODES + codes) * (int(arities.max()) + 1) + arities
+    order = stable_order(keys)
+    starts = where(run_starts(keys[order]))
+    leaders = order[starts]
+    bounds = [*starts.tolist(), order.size]
+    batches, slot = [], 0
+    for index, (code, arity) in enumerate(
+        zip(codes[leaders].tolist(), arities[leaders].tolist(), strict=True)
+    ):
+        start, stop = bounds[index : index + 2]
+        slots = slice(slot, slot + arity * (stop - start))
+        batches.append(Batch(OPERATORS[code], slice(start, stop), slots, arity))
+        slot = slots.stop
+    return order, batches, heights[leaders].tolist()
+
+
+def _levels(batches: list[Batch], heights: list[int], term_starts: list[int]) -> list[Level]:
+    groups: list[list[Batch]] = [[] for _ in term_starts[2:]]
+    for batch, height in zip(batches, heights, strict=True):
+        groups[height].append(batch)
+    return [
+        Level(
+            group,
+            slice(group[0].steps.start, group[-1].steps.stop),
+            slice(group[0].slots.start, group[-1].slots.stop),
+            slice(*term_starts[height : height + 2]),
+        )
+        for height, group in enumerate(groups)
+    ]
