@@ -1,1 +1,53 @@
-"""Penalty and interior-point solvers for Pyomo."""
+"""Penalty and interior-point solvers for Pyomo. Importing the package registers `SolverFactory('iplop')`."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+from pyomo_lop.errors import InputError
+from pyomo_lop.result import Progress, Result, Status
+from pyomo_lop.solve import solve_nl
+from pyomo_lop.version import __version__
+
+__all__ = ["InputError", "Progress", "Result", "Status", "__version__", "register_as", "solve_nl"]
+
+
+def register_as(name: str) -> None:
+    """Make `SolverFactory(name)` give iplop in this process, for tools that insist on `ipopt` or `path`."""
+    _registration().register(name)
+
+
+def _registration() -> ModuleType:
+    return importlib.import_module("pyomo_lop.plugin.registration")
+
+
+class _RegisterAfterPyomo:
+    """An import hook, so that the executable and `solve_nl` never pay for importing Pyomo."""
+
+    def find_spec(self, name: str, path: None = None, target: object = None) -> ModuleSpec | None:
+        if name != "pyomo":
+            return None
+        others = [each for each in sys.meta_path if each is not self and hasattr(each, "find_spec")]
+        spec = next(filter(None, (each.find_spec(name, path) for each in others)), None)
+        if spec is not None and spec.loader is not None:
+            self._loader, spec.loader = spec.loader, self  # type: ignore[assignment]
+        return spec
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType | None:
+        return self._loader.create_module(spec)
+
+    def exec_module(self, module: ModuleType) -> None:
+        assert module.__spec__ is not None
+        module.__loader__ = module.__spec__.loader = self._loader
+        self._loader.exec_module(module)
+        sys.meta_path.remove(self)
+        _registration()
+
+
+if "pyomo" in sys.modules:
+    _registration()
+else:
+    sys.meta_path.insert(0, _RegisterAfterPyomo())

@@ -1,0 +1,119 @@
+"""The active parts of a model, gathered in one pass that refuses what no method can solve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from pyomo.core.base import Block, Constraint, Objective, Suffix
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ActiveComponent
+from pyomo.mpec import Complementarity
+
+from pyomo_lop.errors import InputError
+from pyomo_lop.nl.names import listing, printable
+
+_GDP = (
+    "is a disjunctive (GDP) component. Solve the model with SolverFactory('gdpopt') and nlp_solver='iplop', "
+    "or fix the choices and apply TransformationFactory('gdp.fix_disjuncts')."
+)
+_DAE = (
+    "is not discretised. Apply TransformationFactory('dae.collocation') or 'dae.finite_difference' "
+    "to every ContinuousSet first."
+)
+# By class name, so that these packages need not be imported.
+_ADVICE = {
+    "Disjunct": _GDP,
+    "Disjunction": _GDP,
+    "DerivativeVar": _DAE,
+    "Integral": _DAE,
+    "SOSConstraint": "is an SOS constraint. Deactivate it, write it as Complementarity conditions, "
+    "or use a mixed-integer solver.",
+    "LogicalConstraint": "is a logical constraint. Deactivate it, or use a mixed-integer solver.",
+    "Arc": "is not expanded. Apply TransformationFactory('network.expand_arcs') first.",
+}
+
+
+@dataclass(eq=False)
+class Components:
+    model: Any
+    objective: Any = None
+    constraints: list[Any] = field(default_factory=list)
+    conditions: list[Any] = field(default_factory=list)
+    """Complementarity conditions."""
+    transformed_conditions: list[Any] = field(default_factory=list)
+    """Those that a transformation has turned into ordinary blocks."""
+    suffixes: dict[str, list[Any]] = field(default_factory=dict)
+    """By local name, outermost first."""
+
+
+def name_of(component: Any) -> str:
+    return printable(component.name)
+
+
+def gather(model: Any) -> Components:
+    _check_model(model)
+    found = Components(model)
+    objectives: list[Any] = []
+    blocks, seen = [model], {id(model)}
+    for block in blocks:
+        for component in block.component_objects(active=True, descend_into=False):
+            kind = component.ctype
+            if kind is Constraint:
+                found.constraints += _active(component)
+            elif kind is Objective:
+                objectives += _active(component)
+            elif kind is Suffix:
+                found.suffixes.setdefault(component.local_name, []).append(component)
+            elif kind is Complementarity:
+                found.conditions += _active(component)
+            elif kind is Block:
+                inner = [each for each in _active(component) if id(each) not in seen]
+                seen.update(map(id, inner))
+                blocks += inner
+                if isinstance(component, Complementarity):
+                    found.transformed_conditions += inner
+            else:
+                _refuse_unless_passive(component)
+    # References list a component a second time.
+    found.constraints = list(dict.fromkeys(found.constraints))
+    found.conditions = list(dict.fromkeys(found.conditions))
+    found.objective = _only_objective(list({id(each): each for each in objectives}.values()))
+    return found
+
+
+def _active(component: Any) -> list[Any]:
+    # The public values() looks up every index again, at several times the cost.
+    return [data for data in component._data.values() if data.active]
+
+
+def _check_model(model: Any) -> None:
+    if not isinstance(model, BlockData):
+        raise InputError(
+            f"Expected a Pyomo model or a single Block, not {type(model).__name__}. "
+            "For an .nl file use pyomo_lop.solve_nl."
+        )
+    if not model.parent_component().is_constructed():
+        raise InputError(f"Model {name_of(model)} is abstract. Solve the result of its create_instance().")
+    if not model.active:
+        raise InputError(f"Block {name_of(model)} is deactivated. Call its activate() first.")
+
+
+def _refuse_unless_passive(component: Any) -> None:
+    kind = component.ctype
+    advice = _ADVICE.get(kind.__name__)
+    if issubclass(kind, ActiveComponent):
+        if not _active(component):
+            return
+        advice = advice or f"is a {kind.__name__}, which iplop cannot solve. Transform or deactivate it."
+    if advice:
+        raise InputError(f"{name_of(component)} {advice}")
+
+
+def _only_objective(objectives: list[Any]) -> Any:
+    if len(objectives) > 1:
+        names = listing(map(name_of, objectives), len(objectives))
+        raise InputError(
+            f"The model has {len(objectives)} active objectives: {names}. Deactivate all but one."
+        )
+    return objectives[0] if objectives else None

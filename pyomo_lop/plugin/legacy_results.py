@@ -1,0 +1,105 @@
+"""A Solution as the SolverResults that Ipopt's interface would give."""
+
+from __future__ import annotations
+
+import logging
+from typing import Any
+
+from pyomo.core.base import SymbolMap
+from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
+from pyomo.opt import Solution as LegacySolution
+from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+
+from pyomo_lop.plugin.solution import Solution
+from pyomo_lop.result import Status
+
+_LOGGER = logging.getLogger("pyomo_lop")
+
+# Pyomo refuses to load a result whose status is `error`, so even a failure is only a warning.
+_STATUSES = {
+    Status.OPTIMAL: (SolverStatus.ok, TerminationCondition.optimal, SolutionStatus.optimal),
+    Status.ACCEPTABLE: (SolverStatus.ok, TerminationCondition.optimal, SolutionStatus.optimal),
+    Status.INFEASIBLE: (SolverStatus.warning, TerminationCondition.infeasible, SolutionStatus.infeasible),
+    Status.UNBOUNDED: (SolverStatus.warning, TerminationCondition.unbounded, SolutionStatus.unbounded),
+    Status.ITERATION_LIMIT: (
+        SolverStatus.warning,
+        TerminationCondition.maxIterations,
+        SolutionStatus.stoppedByLimit,
+    ),
+    Status.TIME_LIMIT: (
+        SolverStatus.warning,
+        TerminationCondition.maxTimeLimit,
+        SolutionStatus.stoppedByLimit,
+    ),
+    Status.INTERRUPTED: (SolverStatus.aborted, TerminationCondition.userInterrupt, SolutionStatus.bestSoFar),
+    Status.FAILURE: (SolverStatus.warning, TerminationCondition.internalSolverError, SolutionStatus.error),
+}
+
+
+def summarise(name: str, solution: Solution) -> SolverResults:
+    result = solution.result
+    results = SolverResults()
+    solver, problem = results.solver, results.problem
+    solver.name = name
+    solver.status, solver.termination_condition, _ = _STATUSES[result.status]
+    solver.message = result.message
+    solver.id = result.status.ampl_code
+    solver.error_rc = 0
+    problem.number_of_variables = len(solution.variables)
+    problem.number_of_constraints = len(solution.constraints)
+    problem.number_of_objectives = int(solution.objective is not None)
+    if solution.objective is not None:
+        problem.sense = solution.objective.sense
+    # Set like this, they stay out of what results.write() prints.
+    results.__dict__.update(iplop=result, _smap=None, _smap_id=None)
+    return results
+
+
+def load(model: Any, solution: Solution, results: SolverResults) -> None:
+    """What `attach` and `model.solutions.load_from` do together, without their symbols and lookups."""
+    result = solution.result
+    if results.solver.status is not SolverStatus.ok:
+        _LOGGER.warning("Loading the best point found into %s. %s", model.name, result.message)
+    solution.load_solution()
+    record = ModelSolution()
+    record.status, record.message = _STATUSES[result.status][2], result.message
+    record._entry.update(_entries(solution))
+    solutions = _solutions(model)
+    solutions.clear(clear_symbol_maps=False)
+    solutions.solutions.append(record)
+    solutions.index = 0
+
+
+def attach(model: Any, solution: Solution, results: SolverResults) -> None:
+    """Put the solution in the results, for `model.solutions.load_from`."""
+    _solutions(model)
+    attached, symbols = LegacySolution(), SymbolMap()
+    attached.status, attached.message = _STATUSES[solution.result.status][2], solution.result.message
+    attached._cuid = False
+    for kind, entries in _entries(solution).items():
+        table = getattr(attached, kind)
+        for index, (component, entry) in enumerate(entries.values()):
+            symbol = f"{kind[0]}{index}"
+            symbols.addSymbol(component, symbol)
+            table[symbol] = entry
+    results.solution.insert(attached)
+    results.__dict__.update(_smap=symbols, _smap_id=id(symbols))
+
+
+def _solutions(model: Any) -> ModelSolutions:
+    """As Pyomo's writer does, give a Block that is solved alone a place for solutions."""
+    if not hasattr(model, "solutions"):
+        model.solutions = ModelSolutions(model)
+    return model.solutions
+
+
+def _entries(solution: Solution) -> dict[str, dict[int, tuple[Any, dict[str, float]]]]:
+    variables = {id(variable): (variable, {"Value": number}) for variable, number in solution.values()}
+    constraints = {}
+    for name in solution.imported_suffixes():
+        if name == "dual":
+            constraints = {id(each): (each, {"Dual": dual}) for each, dual in solution.suffix(name)}
+        else:
+            for variable, number in solution.suffix(name):
+                variables[id(variable)][1][name] = number
+    return {"variable": variables, "constraint": constraints}

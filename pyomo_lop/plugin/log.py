@@ -1,0 +1,20 @@
+"""Where the log of a solve goes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, TextIO
+
+
+def log_to(streams: Sequence[TextIO], options: dict[str, Any]) -> Callable[[str], None] | None:
+    """A function that writes to all the streams. If there are any, the options ask for the iteration table."""
+    if not streams:
+        return None
+    options.setdefault("print_level", 2)
+
+    def write(text: str) -> None:
+        for stream in streams:
+            stream.write(text)
+            stream.flush()
+
+    return write

@@ -1,0 +1,222 @@
+"""From Complementarity conditions to rows that are paired with bounded variables.
+
+A side l ≤ H ≤ u of a condition becomes the variable of its pair. That is H itself if it is a variable which no
+other pair has taken and whose own bounds are no tighter than l and u. Otherwise it is an auxiliary variable v,
+with the equation v = H, and the condition and the bounds both keep their meaning.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from pyomo.core.base import Var, value
+from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
+from pyomo.core.expr.numvalue import NumericValue
+
+from pyomo_lop.errors import InputError
+from pyomo_lop.nl.names import listing
+from pyomo_lop.plugin.components import Components, name_of
+from pyomo_lop.plugin.rows import ExtraVariables, Row, is_number, is_variable
+
+_LOGGER = logging.getLogger("pyomo_lop")
+
+
+class _Side(NamedTuple):
+    lower: Any
+    body: Any
+    upper: Any
+
+    @property
+    def bounds(self) -> int:
+        return (self.lower is not None) + (self.upper is not None)
+
+
+class _Reading(NamedTuple):
+    """One way to see a condition as function ⊥ box."""
+
+    box: _Side
+    function: _Side
+
+
+@dataclass(eq=False)
+class Pairing:
+    constraints: list[Any]
+    """The model's constraints that are not half of a pair."""
+    rows: list[Row] = field(default_factory=list)
+    auxiliaries: ExtraVariables = field(default_factory=lambda: ExtraVariables(" (auxiliary variable)"))
+    deciding: list[Any] = field(default_factory=list)
+    """Variables that may give other rows once they are fixed or freed."""
+    could_drop_more: bool = False
+    """A condition between a fixed and a free variable was given to the free one."""
+
+
+def pair_up(components: Components, prefer_fixed: bool = False) -> Pairing:
+    """`prefer_fixed` gives a condition between two variables to the fixed one, so that it drops out."""
+    pairing = Pairing(components.constraints)
+    conditions = _transformed_conditions(components, pairing)
+    slips = []
+    for condition in components.conditions:
+        first, second = _arguments(condition)
+        if second.__class__ is EqualityExpression and first.__class__ is not EqualityExpression:
+            first, second = second, first
+        if first.__class__ is not EqualityExpression:
+            conditions.append((condition, _readings(condition, first, second, pairing)))
+            continue
+        other = _side(condition, second, pairing)
+        if other.bounds:
+            slips.append(condition)
+        if not _drops_out(other.body, pairing):
+            pairing.rows.append(Row(condition, first.arg(0) - first.arg(1), 0, 0))
+    if slips:
+        _LOGGER.warning(
+            "%s: the half beside an equation is ignored. To make the equation complementary to a bounded "
+            "variable, as GAMS does, write it as an inequality: complements(lhs >= rhs, q >= 0).",
+            listing(map(name_of, slips), len(slips)),
+        )
+    taken: set[int] = set()
+    # Conditions with no choice of variable go first.
+    conditions.sort(key=lambda entry: sum(is_variable(reading.box.body) for reading in entry[1]))
+    for condition, readings in conditions:
+        _add_pair(condition, readings, taken, prefer_fixed, pairing)
+    return pairing
+
+
+def _add_pair(
+    condition: Any, readings: list[_Reading], taken: set[int], prefer_fixed: bool, pairing: Pairing
+) -> None:
+    direct = [each for each in readings if is_variable(each.box.body) and id(each.box.body) not in taken]
+    fixed = [each for each in direct if _drops_out(each.box.body, pairing)]
+    if fixed and (prefer_fixed or len(fixed) == len(direct)):
+        taken.add(id(fixed[0].box.body))
+        return
+    pairing.could_drop_more |= bool(fixed)
+    direct = [each for each in direct if not each.box.body.fixed]
+    suitable = next((each for each in direct if _covers(each.box)), None)
+    box, function = suitable or (direct or readings)[0]
+    if suitable:
+        partner = box.body
+        taken.add(id(partner))
+    else:
+        partner = pairing.auxiliaries.add(condition)
+        pairing.rows.append(Row(condition, partner - box.body, 0, 0, role=" (auxiliary equation)"))
+    pairing.rows.append(Row(condition, _oriented(function, box), box.lower, box.upper, partner))
+
+
+def _drops_out(term: Any, pairing: Pairing) -> bool:
+    if not is_variable(term):
+        return False
+    pairing.deciding.append(term)
+    return bool(term.fixed)
+
+
+def _covers(box: _Side) -> bool:
+    """Whether the variable's own bounds allow all of the box."""
+    lower, upper = box.body.bounds
+    return (lower is None or (box.lower is not None and lower <= value(box.lower))) and (
+        upper is None or (box.upper is not None and upper >= value(box.upper))
+    )
+
+
+def _oriented(function: _Side, box: _Side) -> Any:
+    """The function with the sign that is non-negative at the box's lower bound."""
+    if not function.bounds:
+        return function.body
+    larger, smaller = (
+        (function.body, function.lower) if function.upper is None else (function.upper, function.body)
+    )
+    if box.lower is None:
+        larger, smaller = smaller, larger
+    return larger - smaller
+
+
+def _arguments(condition: Any) -> tuple[Any, Any]:
+    if not hasattr(condition, "_args"):
+        raise InputError(f"Complementarity {name_of(condition)} is empty. Give it complements(a, b).")
+    return condition._args
+
+
+def _readings(condition: Any, first: Any, second: Any, pairing: Pairing) -> list[_Reading]:
+    one, other = _side(condition, first, pairing), _side(condition, second, pairing)
+    if one.bounds == other.bounds == 1:
+        return [_Reading(one, other), _Reading(other, one)]
+    if one.bounds and not other.bounds:
+        return [_Reading(one, other)]
+    if other.bounds and not one.bounds:
+        return [_Reading(other, one)]
+    raise InputError(
+        f"Complementarity {name_of(condition)} has {one.bounds + other.bounds} finite bounds. Write "
+        "complements(a >= 0, b >= 0), complements(inequality(l, a, u), b) or complements(a == 0, b)."
+    )
+
+
+def _side(condition: Any, relation: Any, pairing: Pairing) -> _Side:
+    kind = relation.__class__
+    if kind is InequalityExpression:
+        smaller, larger = relation.args
+        if _is_bound(smaller, larger, pairing):
+            return _Side(_finite(smaller, -math.inf), larger, None)
+        if _is_bound(larger, smaller, pairing):
+            return _Side(None, smaller, _finite(larger, math.inf))
+        return _Side(0, larger - smaller, None)
+    if kind is RangedExpression:
+        lower, body, upper = relation.args
+        for end in lower, upper:
+            if not (end is None or is_number(end) or end.is_fixed()):
+                raise InputError(
+                    f"Complementarity {name_of(condition)} has the variable bound {end}. "
+                    "The ends of a two-sided inequality must be numbers, parameters or fixed variables."
+                )
+        return _Side(_finite(lower, -math.inf), body, _finite(upper, math.inf))
+    if kind is EqualityExpression:
+        return _Side(0, relation.arg(0) - relation.arg(1), 0)
+    if is_number(relation) or (isinstance(relation, NumericValue) and not relation.is_indexed()):
+        return _Side(None, relation, None)
+    raise InputError(
+        f"Complementarity {name_of(condition)} has the side {relation}, which is not an expression or an "
+        "inequality. Python evaluates a comparison of constants at once: write complements(x >= 0, constant)."
+    )
+
+
+def _is_bound(term: Any, bounded: Any, pairing: Pairing) -> bool:
+    if is_number(term) or not term.is_potentially_variable():
+        return True
+    return is_variable(bounded) and not _drops_out(bounded, pairing) and _drops_out(term, pairing)
+
+
+def _finite(bound: Any, infinity: float) -> Any:
+    return None if is_number(bound) and bound == infinity else bound
+
+
+def _transformed_conditions(components: Components, pairing: Pairing) -> list[tuple[Any, list[_Reading]]]:
+    """The pairs that `mpec.nl` and `mpec.standard_form` leave behind as a marked constraint `c`."""
+    if not components.transformed_conditions:
+        return []
+    variables = components.model.model().component_data_objects(Var, descend_into=True)
+    by_id = {id(variable): variable for variable in variables}
+    conditions, halves = [], set()
+    for block in components.transformed_conditions:
+        half = block.component("c")
+        if half is None or not half.active:
+            continue
+        if hasattr(half, "_complementarity"):
+            variable = by_id.get(half._vid)
+            if variable is None:
+                raise InputError(
+                    f"{name_of(block)} lost its variable when the model was copied after mpec.nl. "
+                    "Solve the model without that transformation."
+                )
+        elif hasattr(half, "_complementarity_type"):
+            variable = block.v
+        else:
+            continue
+        lower, body, upper = half.to_bounded_expression()
+        offset = upper if lower is None else lower
+        function = body if offset is None else body - offset if upper is None else offset - body
+        box = _Side(variable.lower, variable, variable.upper)
+        conditions.append((block, [_Reading(box, _Side(None, function, None))]))
+        halves.add(half)
+    pairing.constraints = [each for each in components.constraints if each not in halves]
+    return conditions

@@ -1,0 +1,93 @@
+"""The solver for `pyomo.contrib.solver`."""
+
+from __future__ import annotations
+
+import datetime
+import io
+import math
+import re
+import time
+from typing import Any
+
+from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+
+from pyomo_lop.plugin.fresh import solve_fresh
+from pyomo_lop.plugin.log import log_to
+from pyomo_lop.plugin.solution import Solution
+from pyomo_lop.result import Result, Status
+from pyomo_lop.version import __version__
+
+VERSION = tuple(int(part) for part in re.findall(r"\d+", __version__)[:3])
+
+_TERMINATIONS = {
+    Status.OPTIMAL: TerminationCondition.convergenceCriteriaSatisfied,
+    Status.ACCEPTABLE: TerminationCondition.convergenceCriteriaSatisfied,
+    Status.INFEASIBLE: TerminationCondition.locallyInfeasible,
+    Status.UNBOUNDED: TerminationCondition.unbounded,
+    Status.ITERATION_LIMIT: TerminationCondition.iterationLimit,
+    Status.TIME_LIMIT: TerminationCondition.maxTimeLimit,
+    Status.INTERRUPTED: TerminationCondition.interrupted,
+    Status.FAILURE: TerminationCondition.error,
+}
+_FEASIBLE = 1e-6
+
+
+class Solver(SolverBase):
+    method: str | None = None
+    """Preset by the names other than `iplop`."""
+
+    def available(self) -> Availability:
+        return Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        return VERSION
+
+    def solve(self, model: Any, **settings: Any) -> Results:
+        timestamp, started = datetime.datetime.now(datetime.timezone.utc), time.perf_counter()
+        config = self.config(value=settings, preserve_implicit=True)
+        options = {"method": self.method} if self.method else {}
+        options.update(config.solver_options.value())
+        if config.time_limit is not None:
+            options["time_limit"] = config.time_limit
+        log = io.StringIO()
+        write = log_to([*config.tee, log] if config.tee else [], options)
+        solution = self._solve(model, options, write)
+        results = self._results(solution)
+        if (
+            config.raise_exception_on_nonoptimal_result
+            and results.solution_status is not SolutionStatus.optimal
+        ):
+            raise NoOptimalSolutionError(
+                f"{solution.result.message}\nSet raise_exception_on_nonoptimal_result=False to get the best point."
+            )
+        if config.load_solutions:
+            solution.load_solution()
+        results.solver_config, results.solver_log = config, log.getvalue()
+        results.timing_info.start_timestamp = timestamp
+        results.timing_info.wall_time = time.perf_counter() - started
+        return results
+
+    _solve = staticmethod(solve_fresh)
+
+    def _results(self, solution: Solution) -> Results:
+        result = solution.result
+        results = Results()
+        results.solver_name, results.solver_version = self.name, VERSION
+        results.termination_condition = _TERMINATIONS[result.status]
+        results.solution_status = status = _solution_status(result)
+        results.solution_loader = solution
+        if solution.objective is not None and status in (SolutionStatus.optimal, SolutionStatus.feasible):
+            results.incumbent_objective = result.objective
+        results.extra_info.iteration_count = result.iterations
+        results.extra_info.iplop = result
+        return results
+
+
+def _solution_status(result: Result) -> SolutionStatus:
+    if result.status in (Status.OPTIMAL, Status.ACCEPTABLE):
+        return SolutionStatus.optimal
+    if result.status is Status.INFEASIBLE or result.infeasibility > _FEASIBLE:
+        return SolutionStatus.infeasible
+    return SolutionStatus.unknown if math.isnan(result.infeasibility) else SolutionStatus.feasible

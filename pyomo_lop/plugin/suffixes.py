@@ -1,0 +1,83 @@
+"""What a model's suffixes tell the solver: scale factors, and the multipliers of a warm start."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pyomo_lop.arrays import Vector
+from pyomo_lop.errors import InputError
+from pyomo_lop.plugin.components import Components, name_of
+from pyomo_lop.plugin.translation import Translation
+from pyomo_lop.problem.model import Problem, ScaleFactors
+
+
+def with_scaling(problem: Problem, components: Components, translation: Translation) -> Problem:
+    suffixes = [each for each in components.suffixes.get("scaling_factor", ()) if each.export_enabled()]
+    factors = _entries(suffixes)
+    if not factors:
+        return problem
+    constraints, rows = translation.model_rows
+    row_factors = np.ones(problem.m)
+    row_factors[rows] = _lookup(factors, constraints, 1.0)
+    objective = _lookup(factors, [components.objective], 1.0)
+    variables = _lookup(factors, translation.variables, 1.0)
+    # AMPL reads a factor of zero as none, and a factor's sign changes no solution.
+    objective, row_factors, variables = (
+        np.where(each == 0, 1.0, np.abs(each)) for each in (objective, row_factors, variables)
+    )
+    return replace(problem, user_scaling=ScaleFactors(float(objective[0]), row_factors, variables))
+
+
+def with_multipliers(problem: Problem, components: Components, translation: Translation) -> Problem:
+    """Bound multipliers come from the `_in` suffixes, or else from those that the last solve filled."""
+    declared = components.suffixes
+    sign = -1.0 if problem.maximise else 1.0
+    if duals := _entries(declared.get("dual", ())):
+        constraints, rows = translation.model_rows
+        start_duals = np.zeros(problem.m)
+        start_duals[rows] = sign * _lookup(duals, constraints, 0.0)
+        problem = replace(problem, start_duals=start_duals)
+    sides = [
+        _entries(declared.get(f"{side}_in", ())) or _entries(declared.get(f"{side}_out", ()))
+        for side in ("ipopt_zL", "ipopt_zU")
+    ]
+    if any(sides):
+        lower, upper = (_lookup(side, translation.variables, 0.0) for side in sides)
+        problem = replace(problem, start_bound_duals=sign * (lower + upper))
+    return problem
+
+
+def _entries(suffixes: Sequence[Any]) -> dict[int, float]:
+    """Values by the id of a component. An outer suffix overrides an inner one, an index its container."""
+    entries: dict[int, float] = {}
+    for suffix in reversed(suffixes):
+        own: dict[int, float] = {}
+        for component, given in suffix.items():
+            if component is None or given is None:
+                continue
+            number = _finite_number(suffix, component, given)
+            if component.is_indexed():
+                entries.update(dict.fromkeys(map(id, component.values()), number))
+            else:
+                own[id(component)] = number
+        entries.update(own)
+    return entries
+
+
+def _finite_number(suffix: Any, component: Any, given: Any) -> float:
+    try:
+        number = float(given() if callable(given) else given)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name_of(suffix)}[{name_of(component)}] must be a finite number, not {given!r}.")
+    return number
+
+
+def _lookup(entries: dict[int, float], components: Sequence[Any], default: float) -> Vector:
+    return np.array([entries.get(id(component), default) for component in components], float)

@@ -1,0 +1,150 @@
+"""A model as a Problem, with the components that its rows and columns stand for."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyomo_lop import nl
+from pyomo_lop.arrays import Indices, Vector
+from pyomo_lop.errors import EvaluationError
+from pyomo_lop.plugin.components import Components
+from pyomo_lop.plugin.pairs import Pairing, pair_up
+from pyomo_lop.plugin.parameters import Lifting
+from pyomo_lop.plugin.rows import ExtraVariables, Numbers, Row
+from pyomo_lop.plugin.writing import Draft, Written, with_constants, write
+from pyomo_lop.problem.model import Pairs, Problem
+
+
+def translate(components: Components, evaluator: str, lift: bool = False) -> Translation:
+    """With `lift`, parameters and fixed variables become columns, whose bounds the caller sets."""
+    translation = Translation(components, pair_up(components), evaluator, lift)
+    if translation.pairing.could_drop_more and translation.is_overdetermined():
+        return Translation(components, pair_up(components, prefer_fixed=True), evaluator, lift)
+    return translation
+
+
+@dataclass(frozen=True)
+class _Limits:
+    """Bounds, which may follow parameters, on some entries of a vector."""
+
+    positions: Indices
+    lower: Numbers
+    upper: Numbers
+
+    @classmethod
+    def of(cls, rows: list[Row], positions: list[int]) -> _Limits:
+        lower, upper = [row.lower for row in rows], [row.upper for row in rows]
+        return cls(np.array(positions, np.intp), Numbers(lower, -math.inf), Numbers(upper, math.inf))
+
+    def imposed(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+        lower, upper = lower.copy(), upper.copy()
+        lower[self.positions], upper[self.positions] = self.lower.current(), self.upper.current()
+        return lower, upper
+
+
+class Translation:
+    def __init__(self, components: Components, pairing: Pairing, evaluator: str, lift: bool) -> None:
+        self.pairing = pairing
+        self.lifting = Lifting() if lift else None
+        written = self._write(components)
+        self.variables, self.rows = written.variables, written.rows
+        self._has_own_rows = lift or bool(pairing.rows)
+        file = self._restore_own_rows(written.file) if self._has_own_rows else written.file
+        self._written = nl.make_problem(file, evaluator, written.libraries)
+        if self.lifting and self.lifting.constant_objective:
+            self._written = replace(self._written, has_objective=False)
+
+    @cached_property
+    def columns(self) -> dict[int, int]:
+        """The column of a variable, by its id."""
+        return {id(variable): column for column, variable in enumerate(self.variables)}
+
+    @cached_property
+    def model_columns(self) -> Indices:
+        """The columns of the user's own variables."""
+        own = np.ones(len(self.variables), bool)
+        for extra in self._extras:
+            own[self.columns_of(extra.variables)] = False
+        return np.flatnonzero(own)
+
+    @cached_property
+    def model_variables(self) -> list[Any]:
+        return [self.variables[column] for column in self.model_columns.tolist()]
+
+    @cached_property
+    def model_rows(self) -> tuple[list[Any], Indices]:
+        """The user's constraints, and their rows."""
+        if not self._has_own_rows:
+            return self.rows, np.arange(len(self.rows))
+        made = set(self.pairing.rows) | set(self.lifting.pair_rows if self.lifting else ())
+        kept = [k for k, row in enumerate(self.rows) if row not in made]
+        rows = [self.rows[k] for k in kept]
+        return [row.source if row.__class__ is Row else row for row in rows], np.array(kept, np.intp)
+
+    def columns_of(self, variables: list[Any]) -> Indices:
+        return np.array([self.columns[id(variable)] for variable in variables], np.intp)
+
+    def problem(self, **columns: Vector) -> Problem:
+        """The problem now. `start`, `lower` and `upper` replace the variables' own as they were written."""
+        problem = replace(self._written, **columns) if columns else self._written  # type: ignore[arg-type]
+        if not self._has_own_rows:
+            return problem
+        lower, upper = self._boxes.imposed(problem.lower, problem.upper)
+        row_lower, row_upper = self._row_limits.imposed(problem.row_lower, problem.row_upper)
+        problem = replace(problem, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+        return self._with_auxiliaries_started(problem) if self._definitions.size else problem
+
+    def is_overdetermined(self) -> bool:
+        """Whether there are more equations and pairs than variables, and no objective."""
+        problem = self.problem()
+        unknowns = self.model_columns.size + len(self.pairing.auxiliaries.variables)
+        return not problem.has_objective and problem.equalities.sum() + len(problem.pairs) > unknowns
+
+    @property
+    def _extras(self) -> list[ExtraVariables]:
+        return [self.pairing.auxiliaries, *([self.lifting.slots] if self.lifting else [])]
+
+    def _write(self, components: Components) -> Written:
+        pairing = self.pairing
+        required = [row.partner for row in pairing.rows if row.partner is not None]
+        if self.lifting is None:
+            return write(
+                Draft(components.objective, pairing.constraints + pairing.rows), required, self._extras
+            )
+        draft = self.lifting.draft(components.objective, pairing)
+        return write(draft, required + self.lifting.slots.variables, self._extras)
+
+    def _restore_own_rows(self, file: nl.NlFile) -> nl.NlFile:
+        """Undo their disguise as body ≥ 0, whose constant the writer has moved into the bound."""
+        own = [k for k, row in enumerate(self.rows) if row.__class__ is Row]
+        paired = [k for k in own if self.rows[k].partner is not None]
+        plain = [k for k in own if self.rows[k].partner is None]
+        pair_rows = [self.rows[k] for k in paired]
+        self._boxes = _Limits.of(pair_rows, [self.columns[id(row.partner)] for row in pair_rows])
+        self._row_limits = _Limits.of([self.rows[k] for k in plain], plain)
+        defining = {id(self.rows[k].source): k for k in plain if self.rows[k].role}
+        self._definitions = np.array(
+            [defining[id(each)] for each in self.pairing.auxiliaries.sources], np.intp
+        )
+        positions = np.array(own, np.intp)
+        file = with_constants(file, positions, -file.row_lower[positions])
+        row_lower = file.row_lower.copy()
+        row_lower[positions] = -math.inf
+        return replace(
+            file, row_lower=row_lower, pairs=Pairs(np.array(paired, np.intp), self._boxes.positions)
+        )
+
+    def _with_auxiliaries_started(self, problem: Problem) -> Problem:
+        """Start each auxiliary variable v at the H of its equation v − H = 0."""
+        start = problem.start.copy()
+        columns = self.columns_of(self.pairing.auxiliaries.variables)
+        inside = problem.clip(start)
+        with contextlib.suppress(EvaluationError), np.errstate(all="ignore"):
+            start[columns] = inside[columns] - problem.functions.values(inside)[1][self._definitions]
+        return replace(problem, start=start)

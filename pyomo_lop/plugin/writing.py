@@ -1,0 +1,95 @@
+"""From Pyomo expressions to an NlFile, through Pyomo's writer and a temporary file."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyomo.core.base import Objective
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from pyomo_lop import nl
+from pyomo_lop.arrays import Indices, Vector
+from pyomo_lop.nl import opcodes
+from pyomo_lop.nl.forest import Forest
+from pyomo_lop.nl.names import printable
+from pyomo_lop.plugin.rows import ExtraVariables
+from pyomo_lop.problem.model import Names
+
+_WRITER = NLWriter()
+# Presolve loses duals and knows nothing of pairs, scaling is the core's, and a violated constant row is a
+# status, not an exception.
+_WRITER.config.set_value(
+    {
+        "linear_presolve": False,
+        "scale_model": False,
+        "skip_trivial_constraints": False,
+    }
+)
+
+
+@dataclass(frozen=True)
+class Draft:
+    """What the writer sees in place of a model, so that the user's model is never edited."""
+
+    objective: Any
+    rows: list[Any]
+    name = "iplop"
+
+    def block_data_objects(self, **selection: Any) -> list[Any]:
+        return []
+
+    def component_data_objects(self, ctype: Any, **selection: Any) -> list[Any]:
+        if ctype is Objective:
+            return [] if self.objective is None else [self.objective]
+        return self.rows
+
+
+@dataclass(frozen=True, eq=False)
+class Written:
+    file: nl.NlFile
+    variables: list[Any]
+    rows: list[Any]
+    libraries: list[str]
+
+
+def write(draft: Draft, required: list[Any], extras: list[ExtraVariables]) -> Written:
+    """`required` variables get a column even if no row holds them."""
+    descriptor, path = tempfile.mkstemp(".nl", "iplop")
+    try:
+        with open(descriptor, "w", encoding="utf-8", newline="") as stream:
+            info = _WRITER.write(draft, stream, export_nonlinear_variables=required)
+        file = nl.read_nl(path, _names(info.variables, info.constraints, extras))
+    finally:
+        os.unlink(path)
+    return Written(file, info.variables, info.constraints, info.external_function_libraries)
+
+
+def _names(variables: list[Any], rows: list[Any], extras: list[ExtraVariables]) -> Names:
+    def variable(index: int) -> str:
+        column = variables[index]
+        owner = next((each for each in extras if each.owns(column)), None)
+        return printable(owner.name(column) if owner else column.name)
+
+    return Names(variable, lambda index: printable(rows[index].name))
+
+
+def with_constants(file: nl.NlFile, rows: Indices, constants: Vector) -> nl.NlFile:
+    """The file with these constants added to these rows, which are in increasing order."""
+    trees, constants = file.defined + rows[constants != 0], constants[constants != 0]
+    if not trees.size:
+        return file
+    forest = file.forest
+    places = forest.starts[trees].repeat(2)
+    growth = np.zeros(forest.starts.size, np.intp)
+    growth[trees + 1] = 2
+    sums = Forest(
+        np.insert(forest.codes, places, np.tile((opcodes.PLUS, opcodes.NUMBER), trees.size)),
+        np.insert(forest.arities, places, np.tile((2, 0), trees.size)),
+        np.insert(forest.values, places, np.column_stack((np.zeros(trees.size), constants)).ravel()),
+        forest.starts + growth.cumsum(),
+    )
+    return replace(file, forest=sums)
