@@ -17,6 +17,7 @@ from pyomo_lop.nl.forest import Forest
 from pyomo_lop.nl.indexing import some, where
 
 _ALWAYS_AFFINE = op.among(op.PLUS, op.MINUS, op.NEGATE, op.SUM)
+_STEPS = ~op.among(op.SUM, op.NUMBER, op.VARIABLE, op.STRING)
 _JUMPS = (op.FLOOR, op.CEIL, op.REMAINDER, op.QUOTIENT, op.ROUND, op.TRUNCATE, op.IF)
 
 
@@ -31,14 +32,13 @@ class Folded:
     weights: Vector
     """The node's coefficient in that combination. A number's includes its value."""
 
-    @property
-    def steps(self) -> Mask:
-        codes = self.codes
-        return (codes != op.SUM) & (codes != op.NUMBER) & (codes != op.VARIABLE) & (codes != op.STRING)
+
+def is_step(codes: NDArray[np.uint8]) -> Mask:
+    return _STEPS.take(codes)
 
 
 def fold(forest: Forest) -> Folded:
-    codes, weights, constants = _classify(forest)
+    codes, weights, constants = classify(forest)
     parents = forest.parents
     anchors = np.where(codes[parents] == op.SUM, parents, np.arange(forest.size))
     # Each round doubles the distance that a node has climbed.
@@ -48,12 +48,15 @@ def fold(forest: Forest) -> Folded:
     return Folded(codes, anchors, weights * constants)
 
 
-def _classify(forest: Forest) -> tuple[NDArray[np.uint8], Vector, Vector]:
+def classify(forest: Forest) -> tuple[NDArray[np.uint8], Vector, Vector]:
     """The codes, each node's factor within an affine parent, and the numbers that are left as terms."""
     original, values = forest.codes, forest.values
     codes = np.where(_ALWAYS_AFFINE.take(original), np.uint8(op.SUM), original)
     is_number = original == op.NUMBER
     factors, constants = np.ones(forest.size), np.where(is_number, values, 1.0)
+
+    if forest.uses(op.STRING):
+        constants[original == op.STRING] = 0.0
 
     def with_right(code: int) -> tuple[Indices, Indices]:
         nodes = where(original == code)

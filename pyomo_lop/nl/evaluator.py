@@ -1,4 +1,4 @@
-"""What both evaluators share: the order of evaluation, the cache of the latest point, and constant results."""
+"""What both evaluators share: the order of evaluation, the latest point, and constant results."""
 
 from __future__ import annotations
 
@@ -8,9 +8,7 @@ import numpy as np
 
 from pyomo_lop.arrays import Pattern, SparseMatrix, Vector
 from pyomo_lop.nl.file import NlFile
-
-WIDEST_TERM = 12_000
-"""The most variables that one nonlinear term may couple. Its dense Hessian then takes some 5 GB to set up."""
+from pyomo_lop.nl.undefined import Fault, UndefinedError
 
 
 def all_finite(values: Vector) -> bool:
@@ -23,7 +21,8 @@ class Evaluator(ABC):
     name: str
     """As in the option `evaluator`."""
 
-    def __init__(self, nl: NlFile) -> None:
+    def __init__(self, nl: NlFile, quadratic: bool) -> None:
+        """`quadratic` says that all second derivatives are known to be constant."""
         self.nl = nl
         self.jacobian_pattern = nl.jacobian_pattern
         self._point: bytes | None = None
@@ -33,6 +32,8 @@ class Evaluator(ABC):
         if np.count_nonzero(nl.linear_outputs[:-1]) == nl.m:
             pattern = self.jacobian_pattern
             self._constant_jacobian = SparseMatrix(pattern, nl.linear.values[: pattern.size])
+        self._constant_hessian = quadratic and self._constant_jacobian is not None
+        self._kept_hessian: tuple[float, SparseMatrix] | None = None
 
     @property
     @abstractmethod
@@ -54,8 +55,22 @@ class Evaluator(ABC):
         return self._derivatives
 
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> SparseMatrix:
+        if self._kept_hessian and self._kept_hessian[0] == objective_weight:
+            return self._kept_hessian[1]
         self.derivatives(x)
-        return SparseMatrix(self.hessian_pattern, self._compute_hessian(objective_weight, row_weights))
+        hessian = SparseMatrix(self.hessian_pattern, self._compute_hessian(objective_weight, row_weights))
+        if self._constant_hessian:
+            self._kept_hessian = objective_weight, hessian
+        return hessian
+
+    def fault(self, x: Vector) -> Fault | None:
+        """What is undefined at x, if anything."""
+        try:
+            self.derivatives(x)
+            self._compute_hessian(1.0, np.ones(self.nl.m))
+        except UndefinedError as error:
+            return error.fault
+        return None
 
     @abstractmethod
     def _compute_values(self, point: bytes) -> tuple[float, Vector]: ...

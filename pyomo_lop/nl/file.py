@@ -22,7 +22,7 @@ class ExternalFunction:
 
 @dataclass(frozen=True, eq=False)
 class NlFile:
-    """Output i is row i for i < m and the objective for i = m: a tree of the forest plus a row of `linear`."""
+    """The outputs are the m rows and then the objective. Each is a tree plus a row of `linear`."""
 
     path: str
     names: Names

@@ -17,7 +17,7 @@ def offsets(lengths: NDArray[np.integer]) -> Indices:
 
 def ranges(starts: Indices, lengths: Indices) -> Indices:
     """The ranges [start, start + length), one after another."""
-    indices = (starts - (lengths.cumsum() - lengths)).repeat(lengths)
+    indices: Indices = (starts + lengths - lengths.cumsum()).repeat(lengths)
     indices += np.arange(indices.size)
     return indices
 

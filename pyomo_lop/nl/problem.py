@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 
 import numpy as np
 
 from pyomo_lop.arrays import Vector
+from pyomo_lop.errors import InputError
 from pyomo_lop.nl.asl.evaluator import AslEvaluator
 from pyomo_lop.nl.asl.library import load_library
+from pyomo_lop.nl.asl.suitability import examine
 from pyomo_lop.nl.evaluator import Evaluator
 from pyomo_lop.nl.file import ON_OBJECTIVES, ON_ROWS, ON_VARIABLES, NlFile
 from pyomo_lop.nl.tape.evaluator import NumpyEvaluator
@@ -18,6 +21,7 @@ from pyomo_lop.problem.model import Problem, ScaleFactors
 def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] = ()) -> Problem:
     """The file's problem as a minimisation.
 
+    `auto` and `asl` give PyNumero the files that it handles reliably, and the others to the NumPy evaluator.
     External functions are sought in `libraries` and then in those that AMPLFUNC lists, and nowhere else.
     """
     sign = -1.0 if nl.maximise else 1.0
@@ -42,11 +46,29 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
     )
 
 
+def describe_undefined(nl: NlFile, x: Vector, libraries: Sequence[str] = ()) -> str | None:
+    """Which constraint or objective is undefined at x, in which operation, and its variables' values.
+
+    First and second derivatives count too. None if everything is defined.
+    """
+    fault = NumpyEvaluator(nl, libraries).fault(x)
+    return None if fault is None else fault.describe(nl, x)
+
+
 def _choose(nl: NlFile, evaluator: str, libraries: Sequence[str]) -> Evaluator:
-    library = load_library()
-    if evaluator == "numpy" or library is None or not nl.n:
-        return NumpyEvaluator(nl)
-    return AslEvaluator(nl, library)
+    if evaluator not in ("auto", "asl", "numpy"):
+        raise InputError(f"The evaluator must be auto, asl or numpy, not {evaluator!r}.")
+    library = None if evaluator == "numpy" else load_library()
+    if library is None and evaluator == "asl":
+        raise InputError(
+            "evaluator=asl needs PyNumero's library pynumero_ASL, which was not found or does not load. "
+            "Build it with `iplop --build-asl`, or use evaluator=numpy."
+        )
+    if library and (verdict := examine(nl)).suitable:
+        # Without a usable temporary folder there is no way to hand ASL the file.
+        with contextlib.suppress(OSError):
+            return AslEvaluator(nl, library, verdict.quadratic)
+    return NumpyEvaluator(nl, libraries)
 
 
 def _bound_duals(nl: NlFile) -> Vector | None:

@@ -13,7 +13,7 @@ from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.names import printable
 from pyomo_lop.result import Result
 
-# AMPL's library reads the message in pieces of 511 bytes, and takes a piece that is only a newline for its end.
+# ASL reads the message in pieces of 511 bytes, and takes a piece that is only a newline for its end.
 _LONGEST_LINE = 120
 _REAL_SUFFIX_ON_VARIABLES = 4
 

@@ -52,11 +52,11 @@ class Library:
         function.restype, function.argtypes = result, arguments
         return function
 
-    def open(self, path: str, amplfunc: bytes, owner: object) -> int:
-        """A handle on the model in this file, which lives as long as its owner."""
+    def open(self, stub: str, owner: object) -> int:
+        """A handle on the model in stub.nl, which lives as long as its owner."""
         with LOCK:
             self._free_dropped()
-            handle = self._new(os.fsencode(path), amplfunc)
+            handle = self._new(os.fsencode(stub), b"")
         weakref.finalize(owner, self._drop, handle).atexit = False
         return handle
 

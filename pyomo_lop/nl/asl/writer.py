@@ -20,32 +20,24 @@ from pyomo_lop.nl.indexing import offsets, where
 from pyomo_lop.nl.parse.binary import at_every_byte
 
 _KEYS = np.full(op.CODES, ord("o"), np.uint8)
-_KEYS[[op.NUMBER, op.VARIABLE, op.CALL, op.STRING]] = list(b"nvfh")
-_SIZES = np.where(op.COUNTED | op.among(op.NUMBER, op.CALL), 9, 5)
+_KEYS[[op.NUMBER, op.VARIABLE]] = list(b"nv")
+_SIZES = np.where(op.among(op.NUMBER, op.SUM), 9, 5)
 
 
 def render(nl: NlFile, rows: int) -> list[bytes | bytearray]:
-    """The pieces of a file with the objective and the first `rows` rows."""
-    n, defined, forest = nl.n, nl.defined, nl.forest
-    if rows < nl.m:
-        forest = forest.select(np.append(np.arange(defined + rows), defined + nl.m))
-    pattern = nl.linear.pattern
+    """The pieces of a file with the objective and the first `rows` rows, for an NlFile that suits ASL."""
+    n, pattern = nl.n, nl.linear.pattern
+    forest = nl.forest if rows == nl.m else nl.forest.select(np.append(np.arange(rows), nl.m))
     in_rows, in_objective = pattern.row_starts[rows], pattern.size - pattern.row_starts[nl.m]
-    functions = nl.functions if forest.uses(op.CALL) else ()
     header = (
         f"b3 1 1 0\n {n} {rows} 1 0 0\n {rows} 1\n 0 0\n {n} {n} {n}\n"
-        f" 0 {len(functions)} {1 if sys.byteorder == 'little' else 2} 0\n 0 0 0 0 0\n"
-        f" {in_rows} {in_objective}\n 0 0\n {defined} 0 0 0 0\n"
+        f" 0 0 {1 if sys.byteorder == 'little' else 2} 0\n 0 0 0 0 0\n"
+        f" {in_rows} {in_objective}\n 0 0\n 0 0 0 0 0\n"
     )
     column_ends = np.bincount(pattern.columns[:in_rows], minlength=n)[:-1].cumsum(dtype=np.int32)
     return [
         header.encode(),
-        *(
-            struct.pack("=c4i", b"F", index, function.takes_strings, function.arguments, len(function.name))
-            + function.name
-            for index, function in enumerate(functions)
-        ),
-        _trees(nl, forest, rows),
+        _trees(forest, rows, nl.maximise),
         b"b" + b"3" * n + (b"r" + b"3" * rows if rows else b""),
         struct.pack("=ci", b"k", n - 1) + column_ends.tobytes(),
         _linear_terms(nl, b"J", pattern.row_starts[: rows + 1]),
@@ -53,43 +45,30 @@ def render(nl: NlFile, rows: int) -> list[bytes | bytearray]:
     ]
 
 
-def _trees(nl: NlFile, forest: Forest, rows: int) -> bytearray:
-    codes, arities, defined = forest.codes, forest.arities, nl.defined
-    short_sums = where((codes == op.SUM) & (arities < 3))
-    if short_sums.size:
-        # ASL wants three terms in a sum. Two are a plus, and one needs no operator.
-        codes = codes.copy()
-        codes[short_sums] = op.PLUS
-    sizes = _SIZES.take(codes)
-    sizes[short_sums[arities[short_sums] == 1]] = 0
-    strings = where(codes == op.STRING).tolist() if nl.strings else []
-    for node in strings:
-        sizes[node] += len(nl.strings[int(forest.values[node])])
+def _trees(forest: Forest, rows: int, maximise: bool) -> bytearray:
+    codes, arities, values, roots = forest.codes, forest.arities, forest.values, forest.starts[:-1]
+    sizes, fields = _SIZES.take(codes), codes.astype(np.int32)
+    fields[forest.variable_nodes] = forest.variables
+    sums = where(codes == op.SUM)
+    # ASL wants three terms in a sum. Two are a plus, and one needs no operator.
+    short, sums = sums[arities[sums] < 3], sums[arities[sums] >= 3]
+    fields[short], sizes[short] = op.PLUS, 5 * (arities[short] - 1)
 
-    roots = forest.starts[:-1]
-    opener_sizes = np.array((13, 5, 9)).repeat((defined, rows, 1))
     spans = sizes.copy()
-    spans[roots] += opener_sizes
+    spans[roots] += 5
+    spans[roots[-1]] += 4
     places = spans.cumsum() - sizes
     data = bytearray(int(places[-1] + sizes[-1]))
     letters, integers, reals = (at_every_byte(data, code) for code in ("B", "=i", "=d"))
+    # An omitted node shares its place with the next one, which is assigned later and so remains.
+    letters[places], integers[places + 1] = _KEYS.take(codes), fields
+    numbers = where(codes == op.NUMBER)
+    reals[places[numbers] + 1] = values[numbers]
+    integers[places[sums] + 5] = arities[sums]
 
-    # An omitted node shares its place with the next one, whose fields are assigned later and so remain.
-    letters[places] = _KEYS.take(codes)
-    numbers = codes == op.NUMBER
-    integers[places + 1] = np.where(codes > op.NUMBER, forest.values, codes)
-    reals[places[numbers] + 1] = forest.values[numbers]
-    counted = where((sizes == 9) & ~numbers)
-    integers[places[counted] + 5] = arities[counted] >> (codes[counted] == op.PIECEWISE)
-    for node in strings:
-        string = nl.strings[int(forest.values[node])]
-        struct.pack_into(f"=i{len(string)}s", data, places[node] + 1, len(string), string)
-
-    openers = places[roots] - opener_sizes
-    letters[openers] = np.frombuffer(b"V" * defined + b"C" * rows + b"O", np.uint8)
-    integers[openers[:defined] + 1] = np.arange(nl.n, nl.n + defined)
-    integers[openers[defined:-1] + 1] = np.arange(rows)
-    integers[openers[-1] + 5] = nl.maximise
+    openers = places[roots[:-1]] - 5
+    letters[openers], integers[openers + 1] = ord("C"), np.arange(rows)
+    struct.pack_into("=cii", data, places[roots[-1]] - 9, b"O", 0, maximise)
     return data
 
 

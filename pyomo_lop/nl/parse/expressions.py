@@ -87,7 +87,7 @@ def _read_trees(segments: Segments, owners: Indices, nodes: Indices) -> Forest:
 
 def _unsupported(code: int) -> str:
     if code in op.UNSUPPORTED:
-        return f"the operator {op.UNSUPPORTED[code]} (o{code}) is not supported; it needs a discrete solver"
+        return f"unsupported operator {op.UNSUPPORTED[code]} (o{code})"
     return f"unknown operator o{code}"
 
 

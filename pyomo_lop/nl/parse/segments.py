@@ -111,6 +111,9 @@ class Segments:
         for key, length in (("r", self.header.m), ("b", self.header.n)):
             if (segment := self.only(key)) is not None:
                 stated[segment] = length
+        if not self.header.n:
+            # Pyomo counts the columns but one, and so writes k-1.
+            stated[keys == ord("k")] = 0
         found = self.ends - openers - 1
         self.forbid(
             np.where(self.has_expression, stated > found, stated != found),

@@ -32,7 +32,7 @@ def read_text(data: bytes, header: Header, path: str) -> Records:
     if b"\n " in body[:2000] or b"\n\t" in body[:2000]:
         body = _INDENT.sub(b"\n", body)
     body, words = _take_words(body)
-    blocks = []
+    blocks: list[tuple[NDArray[np.uint8], Indices, Vector]] = []
     position, line = 0, header.lines + 1
     while position < len(body) - 1 or not blocks:
         end = body.find(b"\n", min(position + _BLOCK_BYTES, len(body) - 1))

@@ -47,5 +47,5 @@ def unchosen_slots(graph: Graph, partials: Vector) -> Mask:
 def operation(graph: Graph, step: int, slots: Vector) -> str:
     """The step with its operands' values, as in "log(-1)"."""
     batch = next(batch for batch in graph.batches if step < batch.steps.stop)
-    operands = slots[batch.slots].reshape(batch.arity, -1)[:4, step - batch.steps.start]
+    operands = slots[batch.slots].reshape(batch.arity, batch.count)[:4, step - batch.steps.start]
     return f"{batch.operator.name}({', '.join(f'{operand:.6g}' for operand in operands)})"

@@ -7,13 +7,14 @@ second look decides whether the trouble lies in a branch that was not taken.
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from pyomo_lop.arrays import Mask, Pattern, SparseMatrix, Vector
 from pyomo_lop.errors import InputError
-from pyomo_lop.nl.evaluator import WIDEST_TERM, Evaluator, all_finite
+from pyomo_lop.nl.evaluator import Evaluator, all_finite
 from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.indexing import some, where
 from pyomo_lop.nl.tape import blame
@@ -23,14 +24,20 @@ from pyomo_lop.nl.tape.hessian import Curvatures, Hessian
 from pyomo_lop.nl.tape.linear_map import LinearMap, linear_map
 from pyomo_lop.nl.undefined import GRADIENT, HESSIAN, VALUE, Fault, UndefinedError
 
+WIDEST_TERM = 12_000
+"""The most variables that one nonlinear term may couple. Its dense Hessian then takes gigabytes."""
+
 
 class NumpyEvaluator(Evaluator):
     name = "numpy"
 
     @np.errstate(all="ignore")
-    def __init__(self, nl: NlFile) -> None:
-        super().__init__(nl)
-        self._graph = graph = build_graph(nl)
+    def __init__(self, nl: NlFile, libraries: Sequence[str] = ()) -> None:
+        self._graph = graph = build_graph(nl, libraries)
+        constant = all(
+            batch.operator.second and not callable(batch.operator.second) for batch in graph.batches
+        )
+        super().__init__(nl, quadratic=constant and len(graph.levels) <= 2)
         self._sign = -1.0 if nl.maximise else 1.0
         self._state = np.ones(nl.n + 1 + graph.step_count)
         self._steps = self._state[nl.n + 1 :]
@@ -59,6 +66,7 @@ class NumpyEvaluator(Evaluator):
         return linear_map(rows, columns, values, (level.slots.stop - level.slots.start, self._state.size))
 
     @cached_property
+    @np.errstate(all="ignore")
     def _gradients(self) -> Gradients:
         return Gradients(self._graph, self.nl)
 
@@ -96,7 +104,9 @@ class NumpyEvaluator(Evaluator):
         outputs = self._outputs(state)
         if not (all_finite(self._steps) and all_finite(outputs)):
             needed = blame.needed_slots(self._graph, self._slots)
-            self._raise_any(self._trace(VALUE, ~np.isfinite(self._steps), needed, ~np.isfinite(outputs)))
+            fault = self._trace(VALUE, ~np.isfinite(self._steps), needed, ~np.isfinite(outputs))
+            if fault.output is not None:
+                raise self._undefined(fault)
         return self._sign * outputs.item(-1), outputs[:-1]
 
     @np.errstate(all="ignore")
@@ -126,7 +136,7 @@ class NumpyEvaluator(Evaluator):
         fault = self._trace(
             GRADIENT, self._marking(graph.slot_steps[slots]), graph.smooth_slots & ~unchosen, spoiled
         )
-        raise UndefinedError(self.nl, lambda: fault)
+        raise self._undefined(fault)
 
     @np.errstate(all="ignore")
     def _compute_hessian(self, objective_weight: float, row_weights: Vector) -> Vector:
@@ -146,7 +156,7 @@ class NumpyEvaluator(Evaluator):
         counts, curvatures = self._gradients.counts, self._curvatures
         faulty = ~np.isfinite(weights) & (counts[curvatures.left] > 0) & (counts[curvatures.right] > 0)
         fault = self._trace(HESSIAN, self._marking(curvatures.steps[faulty]), self._graph.smooth_slots)
-        raise UndefinedError(self.nl, lambda: fault)
+        raise self._undefined(fault)
 
     def _marking(self, steps: np.ndarray) -> Mask:
         return np.bincount(steps, minlength=self._steps.size) > 0
@@ -164,6 +174,5 @@ class NumpyEvaluator(Evaluator):
             fault = dataclasses.replace(fault, operation=operation)
         return fault
 
-    def _raise_any(self, fault: Fault) -> None:
-        if fault.output is not None:
-            raise UndefinedError(self.nl, lambda: fault)
+    def _undefined(self, fault: Fault) -> UndefinedError:
+        return UndefinedError(self.nl, np.frombuffer(self._point or b""), lambda: fault)

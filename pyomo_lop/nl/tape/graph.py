@@ -1,12 +1,13 @@
 """The order of evaluation: steps in batches of one operator, and batches in levels.
 
 The state is w = (x, 1, the steps' values). The operands of all steps, and then the outputs, are the slots u.
-Each level computes its slots as a constant sparse matrix times w, and then its steps as one array operation a
-batch. The last level has the outputs for slots, and no steps. A defined variable is a step that copies its tree.
+Each level computes its slots as a constant sparse matrix times w, and then its steps as one array operation
+a batch. The last level has the outputs for slots, and no steps. A defined variable is a step that copies.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,9 +15,10 @@ import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, Vector
 from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.affine import Folded, fold
+from pyomo_lop.nl.affine import Folded, fold, is_step
 from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.indexing import distinct, offsets, ranges, run_starts, stable_order, where
+from pyomo_lop.nl.tape.calls import call_kinds, call_operator
 from pyomo_lop.nl.tape.operators import OPERATORS, Operator
 
 
@@ -40,7 +42,7 @@ class Batch:
 
     def rows(self, by_slot: np.ndarray, only_smooth: bool = False) -> tuple[np.ndarray, ...]:
         """Views of its part of this array, in the form that its operator takes and gives."""
-        block = by_slot[self.slots].reshape(self.arity, -1)
+        block = by_slot[self.slots].reshape(self.arity, self.count)
         if only_smooth:
             block = block[slice(*self.operator.smooth)]
         return (block,) if self.operator.stacked else tuple(block)
@@ -56,7 +58,7 @@ class Level:
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Term t adds coefficients[t]·w[sources[t]] to u[targets[t]]. The file's linear terms are not among them."""
+    """Term t adds coefficients[t]·w[sources[t]] to u[targets[t]]. The file's linear terms are apart."""
 
     n: int
     levels: list[Level]
@@ -93,24 +95,30 @@ class Graph:
         return smooth
 
     @staticmethod
-    def describe(records: list[tuple[int, ...]], fields: int) -> Indices:
+    def describe(records: Sequence[tuple[int, ...]], fields: int) -> Indices:
         """The fields of these records as arrays."""
         return np.array(records, np.intp).reshape(-1, fields).T
 
 
-def build_graph(nl: NlFile) -> Graph:
+def build_graph(nl: NlFile, libraries: Sequence[str]) -> Graph:
     forest, n, defined = nl.forest, nl.n, nl.defined
     folded = fold(forest)
-    nodes = where(folded.steps)
+    nodes = where(is_step(folded.codes))
     count = nodes.size + defined
     codes, arities = np.full(count, op.COPY), np.ones(count, np.intp)
     codes[: nodes.size], arities[: nodes.size] = folded.codes[nodes], forest.arities[nodes]
     arities[codes == op.SQUARE] = 1
+    if forest.uses(op.CALL):
+        calls = where(codes == op.CALL)
+        codes[calls] = op.CODES + np.array(call_kinds(nl, nodes[calls]))
+
+    def operator(code: int, steps: Indices) -> Operator:
+        return OPERATORS[code] if code < op.CODES else call_operator(nl, nodes[steps], libraries)
 
     sources, consumers, positions, coefficients = _terms(nl, folded, nodes)
     inner = where((sources > n) & (consumers < count))
     heights = _heights(sources[inner] - (n + 1), consumers[inner], count)
-    order, batches, batch_heights = _batches(heights, codes, arities)
+    order, batches, batch_heights = _batches(heights, codes, arities, operator)
 
     # Outputs follow the steps, as consumers with one slot each.
     slot_count = batches[-1].slots.stop if batches else 0
@@ -151,7 +159,7 @@ def _terms(nl: NlFile, folded: Folded, steps: Indices) -> tuple[Indices, Indices
     positions[operands] = places - firsts.repeat(arities)
     consumers[forest.starts[:-1]] = np.arange(steps.size, steps.size + forest.starts.size - 1)
 
-    terms = where((folded.codes != op.SUM) & ((folded.codes != op.NUMBER) | (folded.weights != 0)))
+    terms = where((folded.codes != op.SUM) & ((states != n) | (folded.weights != 0)))
     anchors = folded.anchors[terms]
     return states[terms], consumers[anchors], positions[anchors], folded.weights[terms]
 
@@ -171,11 +179,13 @@ def _heights(inputs: Indices, consumers: Indices, count: int) -> Indices:
     return heights
 
 
-def _batches(heights: Indices, codes: Indices, arities: Indices) -> tuple[Indices, list[Batch], list[int]]:
+def _batches(
+    heights: Indices, codes: Indices, arities: Indices, operator: Callable[[int, Indices], Operator]
+) -> tuple[Indices, list[Batch], list[int]]:
     """The order of the steps, the batches that this gives, and the height of each."""
     if not heights.size:
         return heights, [], []
-    keys = (heights * op.CODES + codes) * (int(arities.max()) + 1) + arities
+    keys = (heights * (int(codes.max()) + 1) + codes) * (int(arities.max()) + 1) + arities
     order = stable_order(keys)
     starts = where(run_starts(keys[order]))
     leaders = order[starts]
@@ -186,7 +196,7 @@ def _batches(heights: Indices, codes: Indices, arities: Indices) -> tuple[Indice
     ):
         start, stop = bounds[index : index + 2]
         slots = slice(slot, slot + arity * (stop - start))
-        batches.append(Batch(OPERATORS[code], slice(start, stop), slots, arity))
+        batches.append(Batch(operator(code, order[start:stop]), slice(start, stop), slots, arity))
         slot = slots.stop
     return order, batches, heights[leaders].tolist()
 

@@ -44,7 +44,7 @@ class Curvatures:
         for batch in graph.batches:
             second, stop = batch.operator.second, start + len(batch.operator.pairs) * batch.count
             if callable(second):
-                targets = tuple(self._values[start:stop].reshape(-1, batch.count))
+                targets = tuple(self._values[start:stop].reshape(len(batch.operator.pairs), batch.count))
                 self._formulas.append((second, (steps[batch.steps], *batch.rows(slots)), targets))
             elif second:
                 (self._values[start:stop],) = second

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -113,7 +114,7 @@ class OuterProducts:
         ]
         halves = np.where(self._left[pairs] == self._right[pairs], 0.5, 1.0)
 
-        def symmetric(left: Vector, right: Vector) -> Vector | sparse.coo_array:
+        def symmetric(left: Vector, right: Vector) -> Any:
             """LᵀR + RᵀL: all of it if dense, and otherwise its lower triangle."""
             a, b = (
                 sparse.csr_array((v, *layout), shape)

@@ -1,0 +1,78 @@
+"""Which files ASL evaluates correctly and without any way to end the process.
+
+On random expressions ASL 20190702 gives wrong Hessians, or crashes, with defined variables, if, min, max,
+piecewise-linear terms and rounding. Its Hessian routine has no error trap, it recurses over trees, and it
+allocates a dense block for each nonlinear term. What is left for it is smooth expressions of moderate shape.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_lop.nl import opcodes as op
+from pyomo_lop.nl.affine import classify, is_step
+from pyomo_lop.nl.file import NlFile
+from pyomo_lop.nl.forest import Forest
+from pyomo_lop.nl.indexing import some, where
+
+DEEPEST = 1000
+"""Levels of nesting that fit the smallest stack that a thread is likely to have."""
+WIDEST = 2000
+"""Occurrences of variables in one nonlinear term."""
+
+_ARITHMETIC = (op.PLUS, op.MINUS, op.TIMES, op.DIVIDE, op.POWER, op.NEGATE, op.SUM, op.ABS)
+_UNRELIABLE = ~op.among(*_ARITHMETIC, *range(op.TANH, op.SUM), op.NUMBER, op.VARIABLE)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    suitable: bool
+    quadratic: bool = False
+    """Known to hold no nonlinearity but products of affine factors. Small files are not examined for it."""
+
+
+def examine(nl: NlFile) -> Verdict:
+    forest = nl.forest
+    if not nl.n or nl.defined or some(forest.code_counts[_UNRELIABLE] > 0) or _has_fragile_power(forest):
+        return Verdict(False)
+    if forest.size <= DEEPEST or forest.tree_sizes.max() <= DEEPEST:
+        return Verdict(True)
+    return _examine_shape(forest)
+
+
+def _has_fragile_power(forest: Forest) -> bool:
+    """Whether some power may have a gradient but no Hessian at a zero base, or one that ASL refuses."""
+    if not forest.uses(op.POWER):
+        return False
+    codes, powers = forest.codes, where(forest.codes == op.POWER)
+    base_codes = codes[powers + 1]
+    # After a base that is a leaf, the exponent is found without the structure of the trees.
+    on_variables = not some(base_codes != op.VARIABLE)
+    exponents = powers + 2 if on_variables else forest.operands[forest.first_operands[powers] + 1]
+    values = forest.values[exponents]
+    plain = (codes[exponents] == op.NUMBER) & ((values >= 2) | ((values < 1) & (values != 0)))
+    return some(~plain & (base_codes != op.NUMBER))
+
+
+def _examine_shape(forest: Forest) -> Verdict:
+    with np.errstate(all="ignore"):
+        codes = classify(forest)[0]
+    steps, above = is_step(codes), forest.parents
+    # Each round doubles the distance up to `above`, and notes whether a step lies within it.
+    enclosed = steps[above]
+    enclosed[forest.starts[:-1]] = False
+    for _ in range(DEEPEST.bit_length()):
+        higher = above[above]
+        if not some(higher != above):
+            break
+        enclosed |= enclosed[above]
+        above = higher
+    else:
+        return Verdict(False)
+    # In prefix order, a nonlinear term is its outermost step and the enclosed nodes that follow it.
+    terms = (~enclosed).cumsum()[forest.variable_nodes]
+    if terms.size and np.bincount(terms).max() > WIDEST:
+        return Verdict(False)
+    return Verdict(True, not some(steps & (enclosed | ((codes != op.SQUARE) & (codes != op.TIMES)))))

@@ -1,0 +1,153 @@
+"""Loading and calling compiled external functions, through the interface of AMPL's funcadd.h.
+
+A library exports funcadd_ASL, which is handed a table of services and registers its functions through one of
+them. ASL offers the same table, but keeps the first libraries that a process loads for every later model. So
+the table is provided here, and each model sees its own libraries only.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import re
+import sys
+import threading
+from collections.abc import Sequence
+from ctypes import CFUNCTYPE, c_char_p, c_double, c_int, c_long, c_size_t, c_ulong, c_void_p
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from pyomo_lop.errors import InputError
+from pyomo_lop.nl.file import ExternalFunction, NlFile
+from pyomo_lop.nl.names import listing, printable
+
+LOCK = threading.Lock()
+"""Libraries are written for solvers with one thread."""
+
+_INTERFACE_DATE = 20160307
+# The table's entries in order. Most are the C library's function of that name.
+_SERVICES = """
+    StdErr Addfunc ASLdate fprintf printf sprintf vfprintf vsprintf strtod Crypto asl AtExit AtReset Tempmem
+    Add_table_handler Private Qsortv StdIn StdOut clearerr fclose fdopen feof ferror fflush fgetc fgets fileno
+    fopen fputc fputs fread freopen fscanf fseek ftell fwrite pclose perror popen puts rewind scanf setbuf
+    setvbuf sscanf tempnam tmpfile tmpnam ungetc AI getenv Breakfunc Breakarg snprintf vsnprintf Addrand
+    Addrandinit
+"""
+
+
+class _Exports(ctypes.Structure):
+    _fields_ = [(name, c_long if name == "ASLdate" else c_void_p) for name in _SERVICES.split()]
+
+
+class Arguments(ctypes.Structure):
+    """The arglist of funcadd.h."""
+
+    _fields_ = [
+        *((name, c_int) for name in ("n", "nr")),
+        *(
+            (name, c_void_p)
+            for name in ("at", "ra", "sa", "derivs", "hes", "dig", "funcinfo", "AE", "f", "tva")
+        ),
+        ("Errmsg", c_char_p),
+        *((name, c_void_p) for name in ("TMI", "Private")),
+        *((name, c_int) for name in ("nin", "nout", "nsin", "nsout")),
+    ]
+
+
+@dataclass(frozen=True)
+class Compiled:
+    declaration: ExternalFunction
+    entry: Any
+    """Takes the address of an Arguments and returns a float."""
+    info: int | None
+    library: _Library
+
+
+class _Library:
+    def __init__(self, path: str) -> None:
+        try:
+            self._handle = ctypes.CDLL(path)
+        except OSError as error:
+            raise InputError(f"Cannot load the function library {printable(path)}: {error}") from None
+        funcadd = getattr(self._handle, "funcadd_ASL", None) or getattr(self._handle, "funcadd", None)
+        if funcadd is None:
+            raise InputError(f"{printable(path)} is not an AMPL function library: it has no funcadd_ASL.")
+        self.functions: dict[bytes, Compiled] = {}
+        self.scratch: list[ctypes.Array] = []
+        """Memory that a function has asked for, which it may use until it returns."""
+        self._callbacks = self._own_services()
+        self.exports = _Exports(ASLdate=_INTERFACE_DATE, **_c_services())
+        for name, callback in self._callbacks.items():
+            setattr(self.exports, name, ctypes.cast(callback, c_void_p))
+        funcadd.restype = None
+        funcadd(ctypes.byref(self.exports))
+
+    def _own_services(self) -> dict[str, Any]:
+        # A library stays loaded, so there is no moment for its clean-up, and a solver reads no tables.
+        ignore = CFUNCTYPE(c_void_p)(lambda: None)
+        seeder = CFUNCTYPE(None, c_void_p, c_ulong)
+        return {
+            "Addfunc": CFUNCTYPE(None, c_char_p, c_void_p, c_int, c_int, c_void_p, c_void_p)(self._register),
+            "Tempmem": CFUNCTYPE(c_void_p, c_void_p, c_size_t)(self._allocate),
+            "Addrandinit": CFUNCTYPE(None, c_void_p, seeder, c_void_p)(lambda _, seed, data: seed(data, 1)),
+            **dict.fromkeys(("Crypto", "AtExit", "AtReset", "Add_table_handler", "Addrand"), ignore),
+        }
+
+    def _register(self, name: bytes, address: int, kind: int, count: int, info: int | None, _: int) -> None:
+        # The other kinds return strings or random numbers, and are for AMPL itself.
+        if kind in (0, 1):
+            entry = CFUNCTYPE(c_double, c_void_p)(address)
+            self.functions.setdefault(
+                name, Compiled(ExternalFunction(name, bool(kind), count), entry, info, self)
+            )
+
+    def _allocate(self, _: int, size: int) -> int:
+        self.scratch.append((c_double * (size // 8 + 1))())
+        return ctypes.addressof(self.scratch[-1])
+
+
+@cache
+def _c_services() -> dict[str, int | None]:
+    c = ctypes.CDLL("msvcrt" if sys.platform == "win32" else None)
+    found = {
+        name: getattr(c, name, None) or getattr(c, "_" + name, None)
+        for name in _SERVICES.split()
+        if name.islower()
+    }
+    services = {name: ctypes.cast(function, c_void_p).value for name, function in found.items() if function}
+    fdopen = CFUNCTYPE(c_void_p, c_int, c_char_p)(services["fdopen"] or 0)
+    services.update(StdIn=fdopen(0, b"r"), StdOut=fdopen(1, b"w"), StdErr=fdopen(2, b"w"))
+    if sys.platform == "linux" and hasattr(c, "qsort_r"):
+        services["Qsortv"] = ctypes.cast(c.qsort_r, c_void_p).value
+    return services
+
+
+_load = cache(_Library)
+
+
+def _amplfunc() -> list[str]:
+    """AMPLFUNC has a path on each line, or several in quotes."""
+    entries = re.findall(r""""([^"]+)"|'([^']+)'|(\S[^\r\n]*)""", os.environ.get("AMPLFUNC", ""))
+    return [path for entry in entries if (path := "".join(entry).strip()) != "-"]
+
+
+def _located(path: str) -> str:
+    if os.path.isdir(path):
+        path = os.path.join(path, "amplfunc.dll")
+    return os.path.abspath(path) if os.path.exists(path) else path
+
+
+def link(nl: NlFile, index: int, libraries: Sequence[str]) -> Compiled:
+    """The file's function of this index, from the first library that has it: these, then AMPLFUNC's."""
+    name, paths = nl.functions[index].name, [*map(os.fspath, libraries), *_amplfunc()]
+    for path in paths:
+        with LOCK:
+            functions = _load(_located(path)).functions
+        if name in functions:
+            return functions[name]
+    searched = f"is not in {listing(map(printable, paths), len(paths))}" if paths else "needs its library"
+    raise InputError(
+        f"{nl.path}: the external function {printable(name)} {searched}. Install the compiled library that "
+        "defines it, and give its path in the variable AMPLFUNC or in ExternalFunction(library=...)."
+    )
