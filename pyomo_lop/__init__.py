@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import sys
+from collections.abc import Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
@@ -27,7 +28,7 @@ def _registration() -> ModuleType:
 class _RegisterAfterPyomo:
     """An import hook, so that the executable and `solve_nl` never pay for importing Pyomo."""
 
-    def find_spec(self, name: str, path: None = None, target: object = None) -> ModuleSpec | None:
+    def find_spec(self, name: str, path: Sequence[str] | None = None, target: object = None) -> ModuleSpec | None:
         if name != "pyomo":
             return None
         others = [each for each in sys.meta_path if each is not self and hasattr(each, "find_spec")]

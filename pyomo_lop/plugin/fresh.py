@@ -2,27 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
+from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.gc_manager import PauseGC
 
 from pyomo_lop.option_parser import parse_options
-from pyomo_lop.plugin.components import gather
+from pyomo_lop.options import Options
+from pyomo_lop.plugin.components import Components, gather
+from pyomo_lop.plugin.diagnosis import explained, misplaced_fixed_variables
+from pyomo_lop.plugin.log import Write
+from pyomo_lop.plugin.pairs import Pairing
 from pyomo_lop.plugin.solution import Solution
-from pyomo_lop.plugin.suffixes import with_multipliers, with_scaling
-from pyomo_lop.plugin.translation import translate
+from pyomo_lop.plugin.suffixes import declared_multipliers, with_multipliers, with_scaling
+from pyomo_lop.plugin.translation import Translation, translate
 from pyomo_lop.solve import solve_problem
-
-Write = Callable[[str], object]
 
 
 def solve_fresh(model: Any, given: Mapping[str, Any], write: Write | None) -> Solution:
     options = parse_options(given)
-    with PauseGC():
-        components = gather(model)
-        translation = translate(components, options.evaluator)
-        problem = with_scaling(translation.problem(), components, translation)
-        if options.warmstart:
-            problem = with_multipliers(problem, components, translation)
+    return solve_components(gather(model), options, write)
+
+
+def solve_components(components: Components, options: Options, write: Write | None) -> Solution:
+    with PauseGC(), explained(components):
+        try:
+            translation = translate(components, options.evaluator)
+        except InfeasibleConstraintException:
+            # The writer stops at a variable that is fixed outside its bounds. That alone decides the status.
+            translation = Translation(
+                None, Pairing([], misplaced_fixed_variables(components)), options.evaluator
+            )
+        problem = translation.problem()
+    problem = with_scaling(problem, components, translation)
+    if options.warmstart:
+        problem = with_multipliers(problem, translation, *declared_multipliers(components))
     return Solution(components, translation, problem, solve_problem(problem, options, write))

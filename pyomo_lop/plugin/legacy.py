@@ -3,16 +3,31 @@
 from __future__ import annotations
 
 import contextlib
+import logging
+import os
 import sys
 import time
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TextIO
 
+from pyomo.common.gc_manager import PauseGC
+from pyomo.common.tempfiles import TempfileManager
 from pyomo.opt import OptSolver, SolverResults
+from pyomo.repn.plugins.nl_writer import NLWriter
 
+from pyomo_lop.errors import InputError
 from pyomo_lop.plugin.fresh import solve_fresh
+from pyomo_lop.plugin.keep import keep_files
 from pyomo_lop.plugin.legacy_results import attach, load, summarise
-from pyomo_lop.plugin.log import log_to
+from pyomo_lop.plugin.log import Write, log_to
+from pyomo_lop.plugin.persistent import Resolver
+from pyomo_lop.plugin.solution import Solution
 from pyomo_lop.plugin.solver import VERSION
+
+_LOGGER = logging.getLogger("pyomo_lop")
+
+# These choose how a file is written or read. None changes the answer or the names in messages.
+_WITHOUT_EFFECT = {*NLWriter.CONFIG, "available", "select", "solver_io"}
 
 
 class LegacySolver(OptSolver):
@@ -23,21 +38,103 @@ class LegacySolver(OptSolver):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**{"type": self.name, **settings})
         self._version = (*VERSION, 0)
+        self._capabilities.update({"linear": True, "quadratic_objective": True, "quadratic_constraint": True})
+
+    def warm_start_capable(self) -> bool:
+        return True
 
     def solve(
         self,
         model: Any,
         *,
-        options: Any = None,
+        options: Mapping[str, Any] | str | None = None,
+        options_string: str = "",
         tee: bool = False,
+        logfile: str | os.PathLike[str] | None = None,
+        timelimit: float | None = None,
+        warmstart: bool | None = None,
         load_solutions: bool = True,
+        suffixes: Sequence[str] | None = None,
+        keepfiles: bool = False,
+        report_timing: bool = False,
+        **others: Any,
     ) -> SolverResults:
         started = time.perf_counter()
-        given = {"method": self.method} if self.method else {}
-        given.update(self.options)
-        given.update(options or {})
-        solution = solve_fresh(model, given, log_to([sys.stdout] if tee else [], given))
+        _check_keywords(others)
+        given = self._merged(
+            options, options_string, {"time_limit": timelimit or None, "warmstart": warmstart}
+        )
+        if keepfiles and (path := keep_files(model, TempfileManager.tempdir)):
+            logfile = logfile or path.with_suffix(".log")
+            print(f"Solver log file: '{logfile}'\nSolver problem file: '{path}'")
+        with contextlib.ExitStack() as files:
+            streams = [sys.stdout] if tee else []
+            if logfile is not None:
+                streams.append(files.enter_context(_opened(logfile)))
+            solution = self._solve(model, given, log_to(streams, given))
         results = summarise(self.name, solution)
-        (load if load_solutions else attach)(model, solution, results)
-        results.solver.time = time.perf_counter() - started
+        with PauseGC():
+            if load_solutions:
+                load(model, solution, results)
+            else:
+                attach(model, solution, results, suffixes or ())
+        results.solver.time = seconds = time.perf_counter() - started
+        if report_timing:
+            print(f"{seconds - solution.result.seconds:12.2f} seconds required for translation and loading")
+            print(f"{solution.result.seconds:12.2f} seconds required for solver")
         return results
+
+    def _solve(self, model: Any, options: dict[str, Any], write: Write | None) -> Solution:
+        return solve_fresh(model, options, write)
+
+    def _merged(self, *layers: Mapping[str, Any] | str | None) -> dict[str, Any]:
+        """The solver's own options under those of one call. Ipopt's interface marks some names with OF_."""
+        merged: dict[str, Any] = {}
+        for layer in {"method": self.method}, self.options, *layers:
+            entries = self._options_string_to_dict(layer) if isinstance(layer, str) else layer or {}
+            merged |= {
+                str(name).removeprefix("OF_"): each for name, each in entries.items() if each is not None
+            }
+        return merged
+
+
+class LegacyPersistentSolver(LegacySolver):
+    """Every solve finds the model's changes by itself."""
+
+    name = "iplop_persistent"
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.set_instance(None)
+
+    def is_persistent(self) -> bool:
+        return True
+
+    def set_instance(self, model: Any, **others: Any) -> None:
+        """Start over with the model that `solve()` means when it is given none."""
+        _check_keywords(others)
+        self._model, self._resolver = model, Resolver()
+
+    def solve(self, model: Any = None, **settings: Any) -> SolverResults:
+        if model is not None:
+            self._model = model
+        if self._model is None:
+            raise InputError("There is no model to solve. Call solve(model), or set_instance(model) first.")
+        return super().solve(self._model, **settings)
+
+    def _solve(self, model: Any, options: dict[str, Any], write: Write | None) -> Solution:
+        return self._resolver.solve(model, options, write)
+
+
+def _check_keywords(keywords: dict[str, Any]) -> None:
+    if keywords.pop("solnfile", None) is not None:
+        _LOGGER.warning("solnfile is ignored: iplop runs in this process and writes no .sol file.")
+    if unknown := sorted(keywords.keys() - _WITHOUT_EFFECT):
+        raise InputError(f"solve() has no keyword {unknown[0]!r}. Solver options go in options={{...}}.")
+
+
+def _opened(path: str | os.PathLike[str]) -> TextIO:
+    try:
+        return open(path, "w", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"Cannot write the log file {path}: {error.strerror}.") from None

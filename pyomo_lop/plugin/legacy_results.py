@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from pyomo.core.base import SymbolMap
@@ -10,7 +12,7 @@ from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 from pyomo.opt import Solution as LegacySolution
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from pyomo_lop.plugin.solution import Solution
+from pyomo_lop.plugin.solution import SUFFIXES, Solution
 from pyomo_lop.result import Status
 
 _LOGGER = logging.getLogger("pyomo_lop")
@@ -63,20 +65,24 @@ def load(model: Any, solution: Solution, results: SolverResults) -> None:
     solution.load_solution()
     record = ModelSolution()
     record.status, record.message = _STATUSES[result.status][2], result.message
-    record._entry.update(_entries(solution))
+    record._entry.update(_entries(solution, solution.imported_suffixes()))
     solutions = _solutions(model)
     solutions.clear(clear_symbol_maps=False)
     solutions.solutions.append(record)
     solutions.index = 0
 
 
-def attach(model: Any, solution: Solution, results: SolverResults) -> None:
-    """Put the solution in the results, for `model.solutions.load_from`."""
+def attach(model: Any, solution: Solution, results: SolverResults, suffixes: Sequence[str]) -> None:
+    """Put the solution in the results, for `model.solutions.load_from`.
+
+    `suffixes` are patterns for those to include beside the ones that the model imports.
+    """
     _solutions(model)
+    asked = [name for name in SUFFIXES if any(re.match(pattern, name) for pattern in suffixes)]
     attached, symbols = LegacySolution(), SymbolMap()
     attached.status, attached.message = _STATUSES[solution.result.status][2], solution.result.message
     attached._cuid = False
-    for kind, entries in _entries(solution).items():
+    for kind, entries in _entries(solution, {*asked, *solution.imported_suffixes()}).items():
         table = getattr(attached, kind)
         for index, (component, entry) in enumerate(entries.values()):
             symbol = f"{kind[0]}{index}"
@@ -93,10 +99,12 @@ def _solutions(model: Any) -> ModelSolutions:
     return model.solutions
 
 
-def _entries(solution: Solution) -> dict[str, dict[int, tuple[Any, dict[str, float]]]]:
+def _entries(
+    solution: Solution, suffixes: Iterable[str]
+) -> dict[str, dict[int, tuple[Any, dict[str, float]]]]:
     variables = {id(variable): (variable, {"Value": number}) for variable, number in solution.values()}
     constraints = {}
-    for name in solution.imported_suffixes():
+    for name in suffixes:
         if name == "dual":
             constraints = {id(each): (each, {"Dual": dual}) for each, dual in solution.suffix(name)}
         else:

@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any, TextIO
 
+Write = Callable[[str], object]
 
-def log_to(streams: Sequence[TextIO], options: dict[str, Any]) -> Callable[[str], None] | None:
-    """A function that writes to all the streams. If there are any, the options ask for the iteration table."""
+
+def log_to(streams: Sequence[TextIO], options: dict[str, Any]) -> Write | None:
+    """What writes to all the streams. If there are any, `options` now asks for the iteration table."""
     if not streams:
         return None
     options.setdefault("print_level", 2)

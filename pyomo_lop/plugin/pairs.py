@@ -1,15 +1,17 @@
 """From Complementarity conditions to rows that are paired with bounded variables.
 
-A side l ≤ H ≤ u of a condition becomes the variable of its pair. That is H itself if it is a variable which no
-other pair has taken and whose own bounds are no tighter than l and u. Otherwise it is an auxiliary variable v,
-with the equation v = H, and the condition and the bounds both keep their meaning.
+A side l ≤ H ≤ u of a condition becomes the variable of its pair. That is H itself if it is a variable which
+no other pair has taken and whose own bounds are no tighter than l and u. Otherwise it is an auxiliary
+variable v with the equation v = H, so that the condition and the bounds both keep their meaning.
 """
 
 from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 from pyomo.core.base import Var, value
@@ -49,6 +51,8 @@ class Pairing:
     auxiliaries: ExtraVariables = field(default_factory=lambda: ExtraVariables(" (auxiliary variable)"))
     deciding: list[Any] = field(default_factory=list)
     """Variables that may give other rows once they are fixed or freed."""
+    bound_tests: list[Callable[[], bool]] = field(default_factory=list)
+    """Tests of a variable's own bounds that it failed, and so did not become the variable of its pair."""
     could_drop_more: bool = False
     """A condition between a fixed and a free variable was given to the free one."""
 
@@ -94,7 +98,12 @@ def _add_pair(
         return
     pairing.could_drop_more |= bool(fixed)
     direct = [each for each in direct if not each.box.body.fixed]
-    suitable = next((each for each in direct if _covers(each.box)), None)
+    suitable = None
+    for reading in direct:
+        if _covers(reading.box):
+            suitable = reading
+            break
+        pairing.bound_tests.append(partial(_covers, reading.box))
     box, function = suitable or (direct or readings)[0]
     if suitable:
         partner = box.body
@@ -113,7 +122,9 @@ def _drops_out(term: Any, pairing: Pairing) -> bool:
 
 
 def _covers(box: _Side) -> bool:
-    """Whether the variable's own bounds allow all of the box."""
+    """Whether the variable's own bounds allow all of the box. A box with no bounds stands for its own."""
+    if not box.bounds:
+        return True
     lower, upper = box.body.bounds
     return (lower is None or (box.lower is not None and lower <= value(box.lower))) and (
         upper is None or (box.upper is not None and upper >= value(box.upper))
@@ -215,7 +226,7 @@ def _transformed_conditions(components: Components, pairing: Pairing) -> list[tu
         lower, body, upper = half.to_bounded_expression()
         offset = upper if lower is None else lower
         function = body if offset is None else body - offset if upper is None else offset - body
-        box = _Side(variable.lower, variable, variable.upper)
+        box = _Side(None, variable, None)
         conditions.append((block, [_Reading(box, _Side(None, function, None))]))
         halves.add(half)
     pairing.constraints = [each for each in components.constraints if each not in halves]

@@ -5,17 +5,23 @@ from __future__ import annotations
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 from pyomo_lop.methods.registry import METHODS
-from pyomo_lop.plugin.legacy import LegacySolver
-from pyomo_lop.plugin.solver import Solver
+from pyomo_lop.plugin.legacy import LegacyPersistentSolver, LegacySolver
+from pyomo_lop.plugin.solver import PersistentSolver, Solver
 
 
 def register(name: str, method: str | None = None) -> None:
-    preset = {"name": name, "method": method}
-    description = f"pyomo_lop with method={method or 'auto'}"
-    SolverFactory.register(name, doc=description)(
-        type("Solver", (Solver,), preset), type("LegacySolver", (LegacySolver,), preset)
-    )
+    """Pyomo's factories take a class for each name."""
+    classes = []
+    for base in Solver, LegacySolver:
+        # Pickle finds a class by its name in its module.
+        title = f"{base.__name__}_{name}"
+        globals()[title] = type(title, (base,), {"name": name, "method": method, "__module__": __name__})
+        classes.append(globals()[title])
+    SolverFactory.register(name, doc=f"pyomo_lop with method={method or 'auto'}")(*classes)
 
 
-for _method in METHODS:
-    register(_method, None if _method == "iplop" else _method)
+for _name in METHODS:
+    register(_name, None if _name == "iplop" else _name)
+SolverFactory.register("iplop_persistent", doc="pyomo_lop for re-solves")(
+    PersistentSolver, LegacyPersistentSolver
+)

@@ -15,6 +15,9 @@ from pyomo.core.base import Var
 from pyomo_lop.arrays import Vector
 from pyomo_lop.plugin.components import name_of
 
+# Pyomo's writer lets a fixed value lie this far outside its variable's bounds.
+FIXED_VALUE_TOLERANCE = 1e-8
+
 
 def is_number(term: Any) -> bool:
     return term.__class__ in native_numeric_types
@@ -79,13 +82,15 @@ class Numbers:
     """An array of numbers and of expressions in parameters and fixed variables. None stands for `missing`."""
 
     def __init__(self, terms: Sequence[Any], missing: float = math.nan) -> None:
-        positions = [k for k, term in enumerate(terms) if not (term is None or is_number(term))]
-        constants = list(terms)
+        constants: list[Any] = [missing if term is None else term for term in terms]
+        positions = []
+        if not native_numeric_types.issuperset(map(type, constants)):
+            positions = [k for k, term in enumerate(constants) if callable(term)]
+        self._positions = np.array(positions, np.intp)
         self._expressions = [constants[k] for k in positions]
         for k in positions:
             constants[k] = 0.0
-        self._positions = np.array(positions, np.intp)
-        self._constants = np.array([missing if term is None else term for term in constants], float)
+        self._constants = np.array(constants, float)
 
     def current(self) -> Vector:
         """Raises ValueError, TypeError or ArithmeticError if an entry has no real value."""

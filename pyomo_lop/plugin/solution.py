@@ -26,7 +26,7 @@ class Solution(SolutionLoader):
         self, components: Components, translation: Translation, problem: Problem, result: Result
     ) -> None:
         self.result = result
-        self.objective = components.objective
+        self.model, self.objective = components.model, components.objective
         self.variables = translation.model_variables
         self.constraints, self._rows = translation.model_rows
         self._columns = columns = translation.model_columns
@@ -46,6 +46,11 @@ class Solution(SolutionLoader):
         side = int(name == "ipopt_zU_out")
         entries = zip(self.variables, (result.z_lower, result.z_upper)[side][columns].tolist(), strict=True)
         return itertools.compress(entries, self._bounded[side].tolist())
+
+    def multipliers(self) -> tuple[dict[int, float], dict[int, float]]:
+        """Those of rows and of bounds, by the id of their component."""
+        duals, costs = ({id(each): number for each, number in self.suffix(name)} for name in ("dual", "rc"))
+        return duals, costs
 
     def imported_suffixes(self) -> dict[str, list[Any]]:
         """The model's Suffix components that take values from us, outermost first."""

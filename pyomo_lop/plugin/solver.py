@@ -9,12 +9,16 @@ import re
 import time
 from typing import Any
 
-from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.base import Availability, PersistentSolverBase, SolverBase
+from pyomo.contrib.solver.common.config import PersistentSolverConfig, SolverConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_lop.plugin.fresh import solve_fresh
-from pyomo_lop.plugin.log import log_to
+from pyomo_lop.plugin.keep import keep_files
+from pyomo_lop.plugin.log import Write, log_to
+from pyomo_lop.plugin.persistent import Resolver
 from pyomo_lop.plugin.solution import Solution
 from pyomo_lop.result import Result, Status
 from pyomo_lop.version import __version__
@@ -35,6 +39,7 @@ _FEASIBLE = 1e-6
 
 
 class Solver(SolverBase):
+    CONFIG = SolverConfig()
     method: str | None = None
     """Preset by the names other than `iplop`."""
 
@@ -53,6 +58,9 @@ class Solver(SolverBase):
             options["time_limit"] = config.time_limit
         log = io.StringIO()
         write = log_to([*config.tee, log] if config.tee else [], options)
+        if config.working_dir is not None:
+            keep_files(model, config.working_dir)
+        StaleFlagManager.mark_all_as_stale()
         solution = self._solve(model, options, write)
         results = self._results(solution)
         if (
@@ -60,7 +68,8 @@ class Solver(SolverBase):
             and results.solution_status is not SolutionStatus.optimal
         ):
             raise NoOptimalSolutionError(
-                f"{solution.result.message}\nSet raise_exception_on_nonoptimal_result=False to get the best point."
+                f"{solution.result.message}\n"
+                "Set raise_exception_on_nonoptimal_result=False to get the best point."
             )
         if config.load_solutions:
             solution.load_solution()
@@ -69,7 +78,8 @@ class Solver(SolverBase):
         results.timing_info.wall_time = time.perf_counter() - started
         return results
 
-    _solve = staticmethod(solve_fresh)
+    def _solve(self, model: Any, options: dict[str, Any], write: Write | None) -> Solution:
+        return solve_fresh(model, options, write)
 
     def _results(self, solution: Solution) -> Results:
         result = solution.result
@@ -83,6 +93,34 @@ class Solver(SolverBase):
         results.extra_info.iteration_count = result.iterations
         results.extra_info.iplop = result
         return results
+
+
+class PersistentSolver(Solver, PersistentSolverBase):
+    """Every solve finds the model's changes by itself, so telling it of a change is optional."""
+
+    CONFIG = PersistentSolverConfig()
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._resolver = Resolver()
+
+    def set_instance(self, model: Any) -> None:
+        """Start over: the next solve translates its model anew, and is not warm."""
+        self._resolver = Resolver()
+
+    def update_parameters(self) -> None:
+        """Nothing to do, since every solve reads the parameters."""
+
+    def update_variables(self, variables: Any) -> None:
+        """Nothing to do, since every solve reads the variables."""
+
+    def _note_structural_change(self, components: Any) -> None:
+        self._resolver.forget_translation()
+
+    set_objective = add_constraints = remove_constraints = add_block = remove_block = _note_structural_change
+
+    def _solve(self, model: Any, options: dict[str, Any], write: Write | None) -> Solution:
+        return self._resolver.solve(model, options, write)
 
 
 def _solution_status(result: Result) -> SolutionStatus:

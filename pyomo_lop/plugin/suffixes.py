@@ -33,22 +33,29 @@ def with_scaling(problem: Problem, components: Components, translation: Translat
     return replace(problem, user_scaling=ScaleFactors(float(objective[0]), row_factors, variables))
 
 
-def with_multipliers(problem: Problem, components: Components, translation: Translation) -> Problem:
-    """Bound multipliers come from the `_in` suffixes, or else from those that the last solve filled."""
+def declared_multipliers(components: Components) -> tuple[dict[int, float], dict[int, float]]:
+    """Those of rows and of bounds. The latter come from the `_in` suffixes, or else from the `_out` ones."""
     declared = components.suffixes
+    lower, upper = (
+        _entries(declared.get(f"{side}_in", ())) or _entries(declared.get(f"{side}_out", ()))
+        for side in ("ipopt_zL", "ipopt_zU")
+    )
+    both = lower | {key: number + lower.get(key, 0.0) for key, number in upper.items()}
+    return _entries(declared.get("dual", ())), both
+
+
+def with_multipliers(
+    problem: Problem, translation: Translation, duals: dict[int, float], bound_duals: dict[int, float]
+) -> Problem:
+    """Multipliers are given by the id of their constraint or variable, and with the user's signs."""
     sign = -1.0 if problem.maximise else 1.0
-    if duals := _entries(declared.get("dual", ())):
+    if duals:
         constraints, rows = translation.model_rows
         start_duals = np.zeros(problem.m)
         start_duals[rows] = sign * _lookup(duals, constraints, 0.0)
         problem = replace(problem, start_duals=start_duals)
-    sides = [
-        _entries(declared.get(f"{side}_in", ())) or _entries(declared.get(f"{side}_out", ()))
-        for side in ("ipopt_zL", "ipopt_zU")
-    ]
-    if any(sides):
-        lower, upper = (_lookup(side, translation.variables, 0.0) for side in sides)
-        problem = replace(problem, start_bound_duals=sign * (lower + upper))
+    if bound_duals:
+        problem = replace(problem, start_bound_duals=sign * _lookup(bound_duals, translation.variables, 0.0))
     return problem
 
 

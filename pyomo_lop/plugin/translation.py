@@ -23,9 +23,10 @@ from pyomo_lop.problem.model import Pairs, Problem
 
 def translate(components: Components, evaluator: str, lift: bool = False) -> Translation:
     """With `lift`, parameters and fixed variables become columns, whose bounds the caller sets."""
-    translation = Translation(components, pair_up(components), evaluator, lift)
+    objective = components.objective
+    translation = Translation(objective, pair_up(components), evaluator, lift)
     if translation.pairing.could_drop_more and translation.is_overdetermined():
-        return Translation(components, pair_up(components, prefer_fixed=True), evaluator, lift)
+        return Translation(objective, pair_up(components, prefer_fixed=True), evaluator, lift)
     return translation
 
 
@@ -42,17 +43,18 @@ class _Limits:
         lower, upper = [row.lower for row in rows], [row.upper for row in rows]
         return cls(np.array(positions, np.intp), Numbers(lower, -math.inf), Numbers(upper, math.inf))
 
-    def imposed(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-        lower, upper = lower.copy(), upper.copy()
-        lower[self.positions], upper[self.positions] = self.lower.current(), self.upper.current()
+    def narrowed(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+        lower, upper, positions = lower.copy(), upper.copy(), self.positions
+        lower[positions] = np.maximum(lower[positions], self.lower.current())
+        upper[positions] = np.minimum(upper[positions], self.upper.current())
         return lower, upper
 
 
 class Translation:
-    def __init__(self, components: Components, pairing: Pairing, evaluator: str, lift: bool) -> None:
+    def __init__(self, objective: Any, pairing: Pairing, evaluator: str, lift: bool = False) -> None:
         self.pairing = pairing
         self.lifting = Lifting() if lift else None
-        written = self._write(components)
+        written = self._write(objective)
         self.variables, self.rows = written.variables, written.rows
         self._has_own_rows = lift or bool(pairing.rows)
         file = self._restore_own_rows(written.file) if self._has_own_rows else written.file
@@ -75,6 +77,8 @@ class Translation:
 
     @cached_property
     def model_variables(self) -> list[Any]:
+        if self.model_columns.size == len(self.variables):
+            return self.variables
         return [self.variables[column] for column in self.model_columns.tolist()]
 
     @cached_property
@@ -82,7 +86,7 @@ class Translation:
         """The user's constraints, and their rows."""
         if not self._has_own_rows:
             return self.rows, np.arange(len(self.rows))
-        made = set(self.pairing.rows) | set(self.lifting.pair_rows if self.lifting else ())
+        made = set(self.pairing.rows)
         kept = [k for k, row in enumerate(self.rows) if row not in made]
         rows = [self.rows[k] for k in kept]
         return [row.source if row.__class__ is Row else row for row in rows], np.array(kept, np.intp)
@@ -95,10 +99,18 @@ class Translation:
         problem = replace(self._written, **columns) if columns else self._written  # type: ignore[arg-type]
         if not self._has_own_rows:
             return problem
-        lower, upper = self._boxes.imposed(problem.lower, problem.upper)
-        row_lower, row_upper = self._row_limits.imposed(problem.row_lower, problem.row_upper)
+        lower, upper = self._boxes.narrowed(problem.lower, problem.upper)
+        row_lower, row_upper = self._row_limits.narrowed(problem.row_lower, problem.row_upper)
         problem = replace(problem, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
         return self._with_auxiliaries_started(problem) if self._definitions.size else problem
+
+    def covers_boxes(self, lower: Vector, upper: Vector) -> bool:
+        """Whether these bounds of the variables are nowhere tighter than those that their pairs state."""
+        boxes = self._boxes
+        tighter = (lower[boxes.positions] > boxes.lower.current()) | (
+            upper[boxes.positions] < boxes.upper.current()
+        )
+        return not (tighter & self._states_box).any()
 
     def is_overdetermined(self) -> bool:
         """Whether there are more equations and pairs than variables, and no objective."""
@@ -110,14 +122,12 @@ class Translation:
     def _extras(self) -> list[ExtraVariables]:
         return [self.pairing.auxiliaries, *([self.lifting.slots] if self.lifting else [])]
 
-    def _write(self, components: Components) -> Written:
+    def _write(self, objective: Any) -> Written:
         pairing = self.pairing
         required = [row.partner for row in pairing.rows if row.partner is not None]
         if self.lifting is None:
-            return write(
-                Draft(components.objective, pairing.constraints + pairing.rows), required, self._extras
-            )
-        draft = self.lifting.draft(components.objective, pairing)
+            return write(Draft(objective, pairing.constraints + pairing.rows), required, self._extras)
+        draft = self.lifting.draft(objective, pairing)
         return write(draft, required + self.lifting.slots.variables, self._extras)
 
     def _restore_own_rows(self, file: nl.NlFile) -> nl.NlFile:
@@ -127,6 +137,7 @@ class Translation:
         plain = [k for k in own if self.rows[k].partner is None]
         pair_rows = [self.rows[k] for k in paired]
         self._boxes = _Limits.of(pair_rows, [self.columns[id(row.partner)] for row in pair_rows])
+        self._states_box = np.array([not (row.lower is row.upper is None) for row in pair_rows], bool)
         self._row_limits = _Limits.of([self.rows[k] for k in plain], plain)
         defining = {id(self.rows[k].source): k for k in plain if self.rows[k].role}
         self._definitions = np.array(

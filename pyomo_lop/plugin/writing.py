@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import os
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from pyomo.core.base import Objective
-from pyomo.repn.plugins.nl_writer import NLWriter
+from pyomo.core.base import Objective, Suffix
+from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 
 from pyomo_lop import nl
 from pyomo_lop.arrays import Indices, Vector
+from pyomo_lop.errors import InputError
 from pyomo_lop.nl import opcodes
 from pyomo_lop.nl.forest import Forest
 from pyomo_lop.nl.names import printable
 from pyomo_lop.plugin.rows import ExtraVariables
 from pyomo_lop.problem.model import Names
 
+_PYTHON_CALLBACKS = "pyomo_ampl.so"
 _WRITER = NLWriter()
 # Presolve loses duals and knows nothing of pairs, scaling is the core's, and a violated constant row is a
 # status, not an exception.
@@ -37,10 +40,17 @@ class Draft:
 
     objective: Any
     rows: list[Any]
+    suffixes: Sequence[Any] = ()
     name = "iplop"
 
     def block_data_objects(self, **selection: Any) -> list[Any]:
-        return []
+        return [self]
+
+    def collect_ctypes(self, **selection: Any) -> set[Any]:
+        return {Suffix}
+
+    def component_objects(self, ctype: Any, **selection: Any) -> Sequence[Any]:
+        return self.suffixes
 
     def component_data_objects(self, ctype: Any, **selection: Any) -> list[Any]:
         if ctype is Objective:
@@ -60,12 +70,20 @@ def write(draft: Draft, required: list[Any], extras: list[ExtraVariables]) -> Wr
     """`required` variables get a column even if no row holds them."""
     descriptor, path = tempfile.mkstemp(".nl", "iplop")
     try:
-        with open(descriptor, "w", encoding="utf-8", newline="") as stream:
-            info = _WRITER.write(draft, stream, export_nonlinear_variables=required)
+        info = write_to(descriptor, draft, required)
+        if _PYTHON_CALLBACKS in info.external_function_libraries:
+            raise InputError(
+                "An ExternalFunction that is a Python callback cannot be written to an .nl file."
+            )
         file = nl.read_nl(path, _names(info.variables, info.constraints, extras))
     finally:
         os.unlink(path)
     return Written(file, info.variables, info.constraints, info.external_function_libraries)
+
+
+def write_to(file: int | str, draft: Draft, required: list[Any]) -> NLWriterInfo:
+    with open(file, "w", encoding="utf-8", newline="") as stream:
+        return _WRITER.write(draft, stream, export_nonlinear_variables=required)
 
 
 def _names(variables: list[Any], rows: list[Any], extras: list[ExtraVariables]) -> Names:

@@ -1,0 +1,111 @@
+"""Solves of one model, each reusing the translation and starting from the solution of the last."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from pyomo_lop.arrays import Vector
+from pyomo_lop.errors import InputError
+from pyomo_lop.option_parser import parse_options
+from pyomo_lop.options import Options
+from pyomo_lop.plugin.components import Components, gather
+from pyomo_lop.plugin.diagnosis import TRANSLATION_ERRORS
+from pyomo_lop.plugin.fresh import solve_components
+from pyomo_lop.plugin.log import Write
+from pyomo_lop.plugin.solution import Solution
+from pyomo_lop.plugin.suffixes import declared_multipliers, with_multipliers, with_scaling
+from pyomo_lop.plugin.watch import WatchedModel
+from pyomo_lop.problem.model import Problem
+from pyomo_lop.result import Result, Status
+from pyomo_lop.solve import solve_problem
+
+
+@dataclass(frozen=True)
+class _Success:
+    watched: WatchedModel
+    values_before: Vector
+    solution: Solution
+
+
+class Resolver:
+    """Whatever it cannot handle goes to a fresh solve, which knows the right answer or message."""
+
+    def __init__(self) -> None:
+        self._watched: WatchedModel | None = None
+        self._last: _Success | None = None
+
+    def forget_translation(self) -> None:
+        self._watched = None
+
+    def solve(self, model: Any, given: Mapping[str, Any], write: Write | None) -> Solution:
+        options = parse_options(given)
+        if self._last and self._last.solution.model is not model:
+            self._last = None
+        chosen = "warmstart" in given or "warm_start_init_point" in given
+        warm_options = options if chosen else replace(options, warmstart=self._last is not None)
+        components = gather(model)
+        try:
+            with PauseGC():
+                watched = self._updated(components, options.evaluator)
+                values = watched.values()
+                problem = self._problem(watched, components, values, warm_options.warmstart)
+        except TRANSLATION_ERRORS:
+            return solve_components(components, options, write)
+        try:
+            result = solve_problem(problem, warm_options, write)
+        except InputError:
+            return solve_components(components, options, write)
+        # Unlike the writer, slots keep terms such as 0·log(x). A warm start can mislead too.
+        if result.status is Status.FAILURE:
+            return _second_try(result, components, options, write)
+        solution = Solution(components, watched.translation, problem, result)
+        solved = result.status in (Status.OPTIMAL, Status.ACCEPTABLE)
+        self._last = _Success(watched, values, solution) if solved else None
+        return solution
+
+    def _updated(self, components: Components, evaluator: str) -> WatchedModel:
+        if self._watched is None or not self._watched.still_fits(components, evaluator):
+            self._watched = None
+            self._watched = WatchedModel(components, evaluator)
+        return self._watched
+
+    def _problem(self, watched: WatchedModel, components: Components, values: Vector, warm: bool) -> Problem:
+        last, translation = self._last, watched.translation
+        if warm and last and last.watched is watched:
+            result = last.solution.result
+            # A value that was not set since the last solve, not even by loading it, yields to the solution.
+            problem = watched.problem(np.where(values == last.values_before, result.x, values))
+            sign = -1.0 if problem.maximise else 1.0
+            bound_duals = sign * (result.z_lower + result.z_upper)
+            problem = replace(problem, start_duals=sign * result.duals, start_bound_duals=bound_duals)
+        else:
+            problem = watched.problem(values)
+            if warm:
+                multipliers = last.solution.multipliers() if last else declared_multipliers(components)
+                problem = with_multipliers(problem, translation, *multipliers)
+        return with_scaling(problem, components, translation)
+
+
+def _second_try(failed: Result, components: Components, options: Options, write: Write | None) -> Solution:
+    """A fresh solve within what is left of the budget."""
+    left = replace(
+        options,
+        max_iter=max(options.max_iter - failed.iterations, 0),
+        time_limit=max(options.time_limit - failed.seconds, 0.0),
+    )
+    solution = solve_components(components, left, write)
+    result = solution.result
+    later = (replace(row, iteration=failed.iterations + row.iteration) for row in result.history)
+    solution.result = replace(
+        result,
+        iterations=failed.iterations + result.iterations,
+        seconds=failed.seconds + result.seconds,
+        attempts=failed.attempts + result.attempts,
+        history=(*failed.history, *later),
+    )
+    return solution
