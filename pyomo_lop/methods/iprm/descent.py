@@ -1,0 +1,151 @@
+"""One primal-dual Newton step that lowers F, with its line search.
+
+The system is regular whatever the rank of the constraints, because every row has the softness 1/ρ.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_lop.arrays import Vector, largest
+from pyomo_lop.errors import EvaluationError
+from pyomo_lop.linalg.kkt import KktSystem
+from pyomo_lop.methods.iprm.merit import Merit, rounding_error
+from pyomo_lop.methods.iprm.relaxation import Point
+from pyomo_lop.methods.iprm.system import NewtonSystem
+from pyomo_lop.methods.sides import step_to_boundary
+
+_ARMIJO = 1e-4
+_LONGEST_MOVE = 1e3  # relative to x
+_MOST_HALVINGS = 60
+_CORRECTED_TRIALS, _CORRECTIONS = 3, 2
+_PROJECTED_TRIALS = 6
+_LEAST_SHARE, _LARGEST_SHARE = 0.1, 1e10  # of a multiplier in its force
+_VERY_SHORT, _LEAST_DAMPING = 1e-2, 1e-10
+_HUGE = 1e100  # a correction for more than this would overflow
+# A predicted decrease this small, relative to the Hessian's shift, suggests that a saddle is near.
+_NEAR_SADDLE = 1e-3
+
+
+class Trial(NamedTuple):
+    x: Vector
+    alpha: float
+    ceiling: float
+    """The largest value of F that is accepted there."""
+
+
+class Descent:
+    def __init__(self, point: Point, merit: Merit, kkt: KktSystem, damping: float) -> None:
+        """`damping` is the least shift of the Hessian."""
+        self._point, self._merit, self._damping = point, merit, damping
+        self._curved = not point.form.problem.linear_rows.all()
+        self._value = merit.value(point.x)
+        self._gradient = merit.gradient(point)
+        lam, z, w = merit.forces(point.h, point.g)
+        self._stiffness = 1 / (z / point.s + merit.softness)
+        self._system = NewtonSystem(kkt, point, self._stiffness, 1 / merit.rho, damping)
+        residual = merit.dual_residual(point, point.lam, point.s)
+        self._direction = self._system.solve(residual, (point.lam - lam) / merit.rho, w - point.s)
+        self._fraction = max(0.99, 1 - max(merit.mu, 1e-8))
+        self.shift = self._system.shift
+        self.decrease = -float(self._gradient @ self._direction.x)
+        """What the full step gains to first order."""
+        self.noise = rounding_error(point, self._value)
+
+    def take(self) -> tuple[Point, float] | None:
+        """The next point and the step length, or None if nothing lowers F."""
+        for trials in self._escapes, self._projections, self._backtracks:
+            for x, alpha, ceiling in trials():
+                if self._merit.value(x) <= ceiling and (point := self._point_at(x, alpha)):
+                    return point, alpha
+        return None
+
+    def next_damping(self, alpha: float) -> float:
+        """If curved rows cut the step very short, a shift turns the next one to where the model holds."""
+        dx = self._direction.x
+        if self._curved and alpha < _VERY_SHORT * self._longest(dx) and self.decrease > self.noise:
+            return max(4 * self.shift, _VERY_SHORT / alpha * self.decrease / float(dx @ dx))
+        return self._damping / 10 if self._damping > _LEAST_DAMPING else 0.0
+
+    def _escapes(self) -> Iterator[Trial]:
+        """Along negative curvature. A shifted Newton step alone can converge to a saddle."""
+        near_saddle = self.shift > self._damping and self.decrease < _NEAR_SADDLE * self.shift
+        if not (near_saddle and (found := self._system.negative_curvature())):
+            return
+        vector, curvature = found
+        vector = -vector if self._gradient @ vector > 0 else vector
+        alpha = self._longest(vector)
+        while (gain := -curvature * alpha**2 / 8) > max(self.decrease, self.noise):
+            yield Trial(self._point.x + alpha * vector, alpha, self._value - gain)
+            alpha /= 2
+
+    def _projections(self) -> Iterator[Trial]:
+        """Longer steps in which each variable stops at its own bound, so that one cannot hold up all."""
+        x, dx, problem = self._point.x, self._direction.x, self._point.form.problem
+        blocked, alpha = self._longest(dx), self._bounded(dx)
+        if alpha <= 2 * blocked:
+            return
+        ceiling = min(self._merit.value(x + blocked * dx), self._ceiling(blocked))
+        lowest, highest = (x + self._fraction * (bound - x) for bound in (problem.lower, problem.upper))
+        for _ in range(_PROJECTED_TRIALS):
+            yield Trial(np.clip(x + alpha * dx, lowest, highest), alpha, ceiling)
+            if (alpha := alpha / 4) <= 2 * blocked:
+                return
+
+    def _backtracks(self) -> Iterator[Trial]:
+        x, dx = self._point.x, self._direction.x
+        alpha = self._longest(dx)
+        for count in range(_MOST_HALVINGS):
+            yield Trial(x + alpha * dx, alpha, self._ceiling(alpha))
+            if self._curved and count < _CORRECTED_TRIALS:
+                for corrected in self._corrections(alpha * dx):
+                    yield Trial(x + corrected, alpha, self._ceiling(alpha))
+            alpha /= 2
+
+    def _corrections(self, step: Vector) -> Iterator[Vector]:
+        """Second-order corrections: the step, bent so that the rows change as their linearisation said."""
+        point, form = self._point, self._point.form
+        corrected, zero = step, np.zeros(step.size)
+        for _ in range(_CORRECTIONS):
+            try:
+                rows = form.problem.functions.values(point.x + corrected)[1]
+            except EvaluationError:
+                return
+            bend = rows - point.rows - point.jacobian.dot(corrected)
+            pull = -self._stiffness * form.sides.along(zero, bend)
+            if not largest(np.append(bend, pull)) < _HUGE:
+                return
+            correction = self._system.solve(zero, bend[form.equations], pull).x
+            if largest(correction) > largest(step):
+                return
+            corrected = self._longest(step + correction) * (step + correction)
+            yield corrected
+
+    def _ceiling(self, alpha: float) -> float:
+        return self._value - _ARMIJO * alpha * self.decrease + self.noise
+
+    def _bounded(self, dx: Vector) -> float:
+        limit = _LONGEST_MOVE * max(1.0, largest(self._point.x))
+        return limit / max(largest(dx), limit)
+
+    def _longest(self, dx: Vector) -> float:
+        point, sides = self._point, self._point.form.sides
+        changes = sides.along(dx, point.rows)[sides.bounds]
+        return min(step_to_boundary(point.g[sides.bounds], changes, self._fraction), self._bounded(dx))
+
+    def _point_at(self, x: Vector, alpha: float) -> Point | None:
+        """None where the derivatives do not exist."""
+        old, direction, form = self._point, self._direction, self._point.form
+        w = self._merit.forces(*form.constraints(x, form.problem.functions.values(x)[1]))[2]
+        # Each multiplier takes its whole step, so the side that cut this step short is stiffer in the next.
+        s = np.maximum(old.s + direction.s, (1 - self._fraction) * old.s)
+        s = np.clip(s, _LEAST_SHARE * w, _LARGEST_SHARE * w)
+        try:
+            point = Point(form, x, old.lam + alpha * direction.lam, s)
+            _ = point.hessian
+        except EvaluationError:
+            return None
+        return point

@@ -1,0 +1,44 @@
+"""The method as a whole: Algorithm 1 while it converges to a minimum, and the safeguard when it does not."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from pyomo_lop.linalg.kkt import KktSystem
+from pyomo_lop.methods.iprm import newton, start
+from pyomo_lop.methods.iprm.minimax import rounds
+from pyomo_lop.methods.iprm.parameters import Parameters
+from pyomo_lop.methods.iprm.relaxation import Form, Point
+from pyomo_lop.options import Options
+from pyomo_lop.problem.model import Iterate, Problem
+from pyomo_lop.problem.scaling import Scaled
+from pyomo_lop.problem.start import defined_start
+
+
+def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
+    x = defined_start(problem, 0.0 if options.warmstart else start.BOUND_PUSH)
+    problem = replace(problem, start=x)
+    scaled = Scaled.by_gradients(problem, x) if options.scaling == "auto" else Scaled.identity(problem)
+    yield from map(scaled.restore, _scaled_iterates(scaled.problem, options))
+
+
+def _scaled_iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
+    parameters = options.parameters(Parameters)
+    form, functions = Form(problem), problem.functions
+    first = start.warm(form, parameters) if options.warmstart else start.cold(form, parameters, options.tol)
+    yield first.iterate()
+    kkt = KktSystem(functions.hessian_pattern, functions.jacobian_pattern, options.linear_solver)
+    if not parameters.safeguards:
+        yield from newton.published_steps(first, kkt, parameters)
+        return
+
+    def shortcut(point: Point, mu: float) -> Iterator[Iterate]:
+        state = newton.State.at(point, mu, parameters.rho0, parameters)
+        return newton.watched_steps(state, kkt, parameters, newton.AFTER_ROUND)
+
+    yield from newton.watched_steps(first, kkt, parameters, newton.WARM if options.warmstart else newton.COLD)
+    point, mu = (
+        start.recentred(first.point, parameters) if options.warmstart else (first.point, parameters.mu_init)
+    )
+    yield from rounds(point, mu, kkt, options.tol, shortcut)

@@ -1,0 +1,101 @@
+"""The safeguard: the paper's mini-max problem, solved by turns in x and in the multipliers.
+
+A round minimises F over x. The estimates of the multipliers then move uphill to the forces found, μ falls,
+and ρ rises unless the gaps h and z − g have fallen. If the constraints cannot be met, ρ grows and x tends to
+a minimum of their squared violation.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_lop.arrays import largest
+from pyomo_lop.linalg.kkt import KktSystem
+from pyomo_lop.methods.halt import Halt
+from pyomo_lop.methods.iprm.descent import Descent
+from pyomo_lop.methods.iprm.merit import Merit
+from pyomo_lop.methods.iprm.relaxation import Point
+from pyomo_lop.problem.model import Iterate
+from pyomo_lop.result import Status
+
+_PENALTY_FACTOR, _LARGEST_PENALTY = 10.0, 1e30
+_WANTED_REDUCTION = 0.2
+_ALLOWED_GROWTH = 10.0
+_STEPS_PER_ROUND = 100
+_TETHER = 0.1
+# Infeasible: this many rounds leave the gaps as they were, and the penalty dwarfs objective and barrier.
+_STALLED_ROUNDS, _STALLED_CHANGE, _DOMINANCE = 3, 1e-3, 1e7
+
+Shortcut = Callable[[Point, float], Iterator[Iterate]]
+"""Faster steps to try from the end of a round and its μ. The next round does not depend on them."""
+
+
+def rounds(point: Point, mu: float, kkt: KktSystem, tol: float, shortcut: Shortcut) -> Iterator[Iterate]:
+    merit = _first_merit(point, mu)
+    previous_gap, stalls = math.inf, 0
+    while merit.rho <= _LARGEST_PENALTY:
+        limit = _ALLOWED_GROWTH * max(1.0, largest(point.violations), math.sqrt(merit.mu / merit.rho))
+        reached = yield from _minimise(point, merit, kkt, limit)
+        if largest(reached.violations) > limit:  # F may be unbounded below for this ρ
+            merit = replace(merit, rho=_PENALTY_FACTOR * merit.rho)
+            continue
+        gap = largest(merit.gaps(reached))
+        slow = reached is point or gap > max(_WANTED_REDUCTION * previous_gap, tol / 100)
+        stalled = abs(gap - previous_gap) < _STALLED_CHANGE * gap and largest(reached.violations) > tol
+        point, previous_gap, stalls = reached, gap, stalls + 1 if stalled else 0
+        if stalls >= _STALLED_ROUNDS and _only_violation_counts(point, merit):
+            raise Halt(Status.INFEASIBLE, "the violation of the constraints is at a local minimum")
+        if not stalled and merit.mu <= 1:
+            yield from shortcut(point, merit.mu)
+        merit = _next_merit(point, merit, slow, tol)
+    raise Halt(Status.FAILURE, "the penalty grows without bound")
+
+
+def _minimise(point: Point, merit: Merit, kkt: KktSystem, limit: float) -> Generator[Iterate, None, Point]:
+    """Descend until F is near its minimum, or the violation passes the limit."""
+    flat_steps, damping = 0, 0.0
+    for _ in range(_STEPS_PER_ROUND):
+        step = Descent(point, merit, kkt, damping)
+        if not (taken := step.take()):
+            break
+        point, alpha = taken
+        damping = step.next_damping(alpha)
+        error, gaps = merit.error(point), merit.gaps(point)
+        yield point.iterate(merit.mu, merit.rho, alpha, step.shift)
+        negligible = merit.mu * math.sqrt(max(1, point.s.size)) + 1e-3 * merit.rho * float(gaps @ gaps)
+        converged = error <= 10 * merit.mu and step.decrease <= negligible and alpha >= 0.4
+        flat_steps = flat_steps + 1 if step.decrease <= step.noise else 0
+        if converged or flat_steps >= 2 or largest(point.violations) > limit:
+            break
+    return point
+
+
+def _least_penalty(mu: float) -> float:
+    return min(1e8, 30 / math.sqrt(mu))
+
+
+def _first_merit(point: Point, mu: float) -> Merit:
+    """A barrier that is weak against the penalty would let the first steps jam at the bounds."""
+    rho = max(100.0, _least_penalty(mu)) * max(1.0, largest(point.y))
+    per_side = rho * float(point.violations @ point.violations) / max(1, point.s.size)
+    tether = _TETHER / np.maximum(np.abs(point.g), max(1.0, largest(point.x)))
+    return Merit(point.form, point.lam, point.s, max(mu, per_side / 100), rho, tether)
+
+
+def _next_merit(point: Point, merit: Merit, slow: bool, tol: float) -> Merit:
+    """μ keeps in step with what the gaps are worth: while they close, the active sides may still change."""
+    worth = float(np.abs(np.concatenate([point.lam, point.s])) @ np.abs(merit.gaps(point)))
+    in_step = min(merit.mu, worth / max(1, point.s.size) / 100)
+    mu = max(min(merit.mu / 10, merit.mu**1.2), in_step, 1e-5 * tol)
+    rho = max(_PENALTY_FACTOR * merit.rho if slow else merit.rho, _least_penalty(mu))
+    return replace(merit, lam=point.lam, s=point.s, mu=mu, rho=rho)
+
+
+def _only_violation_counts(point: Point, merit: Merit) -> bool:
+    violation = largest(point.violations)
+    barrier_force = merit.mu * point.s.size / violation
+    return merit.rho * violation > _DOMINANCE * max(1.0, largest(point.gradient), barrier_force / 10)

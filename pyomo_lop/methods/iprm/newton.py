@@ -1,0 +1,145 @@
+"""Algorithm 1 of Liu, Dai and Huang: Newton's method on
+
+    ∇f − ∇h·λ − ∇g·s = 0,    h = 0,    z(g, s; μ, ρ) − g = 0,
+
+while μ heads for γ·φ, where φ is half the squared residual. With w = ρy, the last block linearises to
+
+    s + ds = (μ + dμ)/z − (w/z)·(g + ∇gᵀdx − z),
+
+which is an interior-point step from the centred pair (z, w). No step is cut short at a boundary.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_lop.arrays import SparseMatrix, largest
+from pyomo_lop.errors import EvaluationError
+from pyomo_lop.linalg.kkt import KktSystem, SingularSystem
+from pyomo_lop.methods.iprm.parameters import Parameters
+from pyomo_lop.methods.iprm.relaxation import Direction, Point, relax
+from pyomo_lop.methods.iprm.system import NewtonSystem
+from pyomo_lop.problem.model import Iterate
+
+_MOST_BACKTRACKS = 40
+_SHORTEST_WATCHED = 0.2
+_DENSE_ORDER = 200
+# The softness that keeps the multipliers of dependent constraints from wandering. It vanishes with φ.
+_STABILISATION = 1e-10
+
+
+@dataclass(frozen=True)
+class Watch:
+    """When Newton's method is abandoned."""
+
+    patience: int
+    """Steps in a row that do not halve the least φ so far."""
+    growth: float
+    """The factor by which one step may raise φ. It rises for a moment whenever the active sides change."""
+    shift: float
+    """A Hessian that needs a larger shift is taken to be indefinite, and not merely singular."""
+
+
+COLD = Watch(patience=3, growth=10.0, shift=0.0)
+AFTER_ROUND = Watch(patience=3, growth=10.0, shift=1e-4)
+WARM = Watch(patience=6, growth=1e6, shift=1e-4)
+
+
+@dataclass(frozen=True)
+class State:
+    point: Point
+    mu: float
+    rho: float
+    phi: float
+
+    @classmethod
+    def at(cls, point: Point, mu: float, rho: float, parameters: Parameters) -> State:
+        """Steps 0.1 and 5.1: μ is not left large against the residual."""
+        eta = parameters.mu_divisor
+        while mu > max(eta * (phi := point.residual(mu, rho)), parameters.mu_min):
+            mu /= eta
+        return cls(point, mu, rho, phi)
+
+    def iterate(self, alpha: float = 0.0, shift: float = 0.0) -> Iterate:
+        return self.point.iterate(self.mu, self.rho, alpha, shift)
+
+
+def published_steps(state: State, kkt: KktSystem, parameters: Parameters) -> Iterator[Iterate]:
+    """With a semidefinite Hessian and a monotone line search, until that finds no step."""
+    shortest = parameters.backtrack**_MOST_BACKTRACKS
+    while True:
+        direction, d_mu, shift = _newton_step(state, kkt, parameters, semidefinite_shift(state.point.hessian))
+        if not (found := _line_search(state, direction, d_mu, state.phi, shortest, parameters)):
+            return
+        state, alpha = found
+        yield state.iterate(alpha, shift)
+
+
+def watched_steps(state: State, kkt: KktSystem, parameters: Parameters, watch: Watch) -> Iterator[Iterate]:
+    """With the exact Hessian, for as long as the steps head for a minimum, and fast."""
+    record, idle = state.phi, 0
+    while idle < watch.patience:
+        try:
+            softness = _STABILISATION * min(1.0, math.sqrt(state.phi))
+            direction, d_mu, shift = _newton_step(state, kkt, parameters, 0.0, softness)
+        except (EvaluationError, SingularSystem):
+            return
+        if shift > watch.shift:
+            return
+        found = _line_search(state, direction, d_mu, watch.growth * state.phi, _SHORTEST_WATCHED, parameters)
+        if not found:
+            return
+        state, alpha = found
+        yield state.iterate(alpha, shift)
+        record, idle = (state.phi, 0) if state.phi < record / 2 else (record, idle + 1)
+
+
+def _newton_step(
+    state: State, kkt: KktSystem, parameters: Parameters, least_shift: float, softness: float = 0.0
+) -> tuple[Direction, float, float]:
+    """Steps 1 and 2: the direction, the change in μ, and the shift that the Hessian got."""
+    point, mu = state.point, state.mu
+    d_mu = min(0.0, parameters.mu_share * state.phi - mu)
+    z, w = relax(point.g, point.s, mu, 1 / state.rho)
+    damping = 1 / (z + softness * w)
+    system = NewtonSystem(kkt, point, w * damping, softness, least_shift)
+    pull = ((state.rho * z + w) * (z - point.g) + d_mu) * damping
+    return system.solve(point.dual_residual, point.h, pull), d_mu, system.shift
+
+
+def _line_search(
+    state: State, direction: Direction, d_mu: float, reference: float, shortest: float, parameters: Parameters
+) -> tuple[State, float] | None:
+    """Steps 3 to 5: the next state and the step length."""
+    alpha = 1.0
+    while alpha >= shortest:
+        mu = max(state.mu + alpha * d_mu, min(state.mu, parameters.mu_share * parameters.mu_min))
+        try:
+            point = state.point.moved(direction, alpha)
+        except EvaluationError:
+            pass
+        else:
+            if point.residual(mu, state.rho) < (1 - 2 * parameters.armijo * alpha) * reference:
+                floor = parameters.rho_share * largest(point.s) / max(1.0, float(np.linalg.norm(point.x)))
+                return State.at(point, mu, max(state.rho, floor), parameters), alpha
+        alpha *= parameters.backtrack
+    return None
+
+
+def semidefinite_shift(hessian: SparseMatrix) -> float:
+    """The least ξ ≥ 0 for which B + ξI is positive semidefinite."""
+    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh  # slow to import, and rarely needed
+
+    if hessian.pattern.shape[0] <= _DENSE_ORDER:
+        return max(0.0, -float(np.linalg.eigvalsh(hessian.csr.toarray())[0]))
+    operator = LinearOperator(hessian.pattern.shape, hessian.symmetric_dot, dtype=float)
+    start = np.random.default_rng(0).standard_normal(operator.shape[0])
+    try:
+        (least,) = eigsh(operator, 1, which="SA", v0=start, tol=1e-4, maxiter=100, return_eigenvectors=False)
+    except ArpackError:
+        return 0.0  # the factorisation still corrects the inertia
+    return max(0.0, -float(least))

@@ -1,0 +1,53 @@
+"""The first state of a cold and of a warm start."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_lop.arrays import largest
+from pyomo_lop.methods.iprm.newton import State, semidefinite_shift
+from pyomo_lop.methods.iprm.parameters import Parameters
+from pyomo_lop.methods.iprm.relaxation import Form, Point
+from pyomo_lop.problem.start import defined_start
+
+BOUND_PUSH = 1e-2
+_NUDGE = 0.1
+_RECENTRED_MU = 1e-4
+
+
+def cold(form: Form, parameters: Parameters, tol: float) -> State:
+    """λ = 0 and s = 1. A start on a maximum or saddle of f would pass for optimal, so it is moved off."""
+    problem = form.problem
+    point = Point(form, problem.start, np.zeros(form.equations.size), np.ones(form.sides.count))
+    if parameters.safeguards and problem.has_objective and largest(point.gradient) <= tol:
+        hessian = problem.functions.hessian(point.x, 1.0, np.zeros(problem.m))
+        if semidefinite_shift(hessian) > tol * largest(hessian.values):
+            nudge = (
+                _NUDGE * np.maximum(1.0, np.abs(point.x)) * np.random.default_rng(0).uniform(-1, 1, problem.n)
+            )
+            x = defined_start(replace(problem, start=point.x + nudge), _NUDGE)
+            point = Point(form, x, point.lam, point.s)
+    return State.at(point, parameters.mu_init, parameters.rho0, parameters)
+
+
+def warm(form: Form, parameters: Parameters) -> State:
+    """The given point and multipliers as they are, and a μ too small to disturb them."""
+    problem = form.problem
+    y = np.zeros(problem.m) if problem.start_duals is None else problem.start_duals
+    z = problem.start_bound_duals
+    if z is None:
+        gradient, jacobian = problem.functions.derivatives(problem.start)
+        z = gradient - jacobian.transpose_dot(y)
+    point = Point(form, problem.start, y[form.equations], np.maximum(form.sides.along(z, y), 0.0))
+    per_side = point.residual(parameters.mu_min, parameters.rho0) / max(1, form.sides.count)
+    mu = min(parameters.mu_init, max(parameters.mu_min, parameters.mu_share * per_side))
+    return State.at(point, mu, parameters.rho0, parameters)
+
+
+def recentred(point: Point, parameters: Parameters) -> tuple[Point, float]:
+    """A warm start made interior for the safeguard, and its μ."""
+    mu = min(parameters.mu_init, _RECENTRED_MU)
+    x = defined_start(point.form.problem, _RECENTRED_MU)
+    return Point(point.form, x, point.lam, np.maximum(point.s, mu)), mu
