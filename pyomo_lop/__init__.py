@@ -18,6 +18,8 @@ __all__ = ["InputError", "Progress", "Result", "Status", "__version__", "registe
 
 def register_as(name: str) -> None:
     """Make `SolverFactory(name)` give iplop in this process, for tools that insist on `ipopt` or `path`."""
+    # Pyomo's own plugins would take the name back if they were loaded later.
+    importlib.import_module("pyomo.environ")
     _registration().register(name)
 
 
@@ -28,7 +30,9 @@ def _registration() -> ModuleType:
 class _RegisterAfterPyomo:
     """An import hook, so that the executable and `solve_nl` never pay for importing Pyomo."""
 
-    def find_spec(self, name: str, path: Sequence[str] | None = None, target: object = None) -> ModuleSpec | None:
+    def find_spec(
+        self, name: str, path: Sequence[str] | None = None, target: object = None
+    ) -> ModuleSpec | None:
         if name != "pyomo":
             return None
         others = [each for each in sys.meta_path if each is not self and hasattr(each, "find_spec")]

@@ -84,14 +84,16 @@ def gather(model: Any) -> Components:
 
 def _active(component: Any) -> list[Any]:
     # The public values() looks up every index again, at several times the cost.
-    return [data for data in component._data.values() if data.active]
+    stored = getattr(component, "_data", None)
+    members = stored.values() if isinstance(stored, dict) else component.values()
+    return [data for data in members if data.active]
 
 
 def _check_model(model: Any) -> None:
     if not isinstance(model, BlockData):
         raise InputError(
             f"Expected a Pyomo model or a single Block, not {type(model).__name__}. "
-            "For an .nl file use pyomo_lop.solve_nl."
+            "For an .nl file use pyomo_lop.solve_nl, and for a pyomo.kernel model SolverFactory('asl:iplop')."
         )
     if not model.parent_component().is_constructed():
         raise InputError(f"Model {name_of(model)} is abstract. Solve the result of its create_instance().")

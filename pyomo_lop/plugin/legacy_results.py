@@ -15,7 +15,8 @@ from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCo
 from pyomo_lop.plugin.solution import SUFFIXES, Solution
 from pyomo_lop.result import Status
 
-_LOGGER = logging.getLogger("pyomo_lop")
+# The logger that warns when Ipopt's results are loaded, which scripts and tools know how to silence.
+_LOGGER = logging.getLogger("pyomo.core")
 
 # Pyomo refuses to load a result whose status is `error`, so even a failure is only a warning.
 _STATUSES = {
@@ -61,7 +62,9 @@ def load(model: Any, solution: Solution, results: SolverResults) -> None:
     """What `attach` and `model.solutions.load_from` do together, without their symbols and lookups."""
     result = solution.result
     if results.solver.status is not SolverStatus.ok:
-        _LOGGER.warning("Loading the best point found into %s. %s", model.name, result.message)
+        _LOGGER.warning(
+            f"Loading a SolverResults object with a warning status into model={model.name}: {result.message}"
+        )
     solution.load_solution()
     record = ModelSolution()
     record.status, record.message = _STATUSES[result.status][2], result.message

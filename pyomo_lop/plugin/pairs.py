@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
+from pyomo.common.numeric_types import native_types
 from pyomo.core.base import Var, value
 from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
 from pyomo.core.expr.numvalue import NumericValue
@@ -51,8 +52,8 @@ class Pairing:
     auxiliaries: ExtraVariables = field(default_factory=lambda: ExtraVariables(" (auxiliary variable)"))
     deciding: list[Any] = field(default_factory=list)
     """Variables that may give other rows once they are fixed or freed."""
-    bound_tests: list[Callable[[], bool]] = field(default_factory=list)
-    """Tests of a variable's own bounds that it failed, and so did not become the variable of its pair."""
+    tests: list[Callable[[], bool]] = field(default_factory=list)
+    """Other tests whose outcome decided on the rows."""
     could_drop_more: bool = False
     """A condition between a fixed and a free variable was given to the free one."""
 
@@ -67,12 +68,12 @@ def pair_up(components: Components, prefer_fixed: bool = False) -> Pairing:
         if second.__class__ is EqualityExpression and first.__class__ is not EqualityExpression:
             first, second = second, first
         if first.__class__ is not EqualityExpression:
-            conditions.append((condition, _readings(condition, first, second, pairing)))
+            conditions.append((condition, _readings(condition, first, second)))
             continue
-        other = _side(condition, second, pairing)
+        other = _side(condition, second)
         if other.bounds:
             slips.append(condition)
-        if not _drops_out(other.body, pairing):
+        if not _drops_out(other, pairing):
             pairing.rows.append(Row(condition, first.arg(0) - first.arg(1), 0, 0))
     if slips:
         _LOGGER.warning(
@@ -92,7 +93,7 @@ def _add_pair(
     condition: Any, readings: list[_Reading], taken: set[int], prefer_fixed: bool, pairing: Pairing
 ) -> None:
     direct = [each for each in readings if is_variable(each.box.body) and id(each.box.body) not in taken]
-    fixed = [each for each in direct if _drops_out(each.box.body, pairing)]
+    fixed = [each for each in direct if _drops_out(each.box, pairing)]
     if fixed and (prefer_fixed or len(fixed) == len(direct)):
         taken.add(id(fixed[0].box.body))
         return
@@ -103,7 +104,7 @@ def _add_pair(
         if _covers(reading.box):
             suitable = reading
             break
-        pairing.bound_tests.append(partial(_covers, reading.box))
+        pairing.tests.append(partial(_covers, reading.box))
     box, function = suitable or (direct or readings)[0]
     if suitable:
         partner = box.body
@@ -114,11 +115,13 @@ def _add_pair(
     pairing.rows.append(Row(condition, _oriented(function, box), box.lower, box.upper, partner))
 
 
-def _drops_out(term: Any, pairing: Pairing) -> bool:
-    if not is_variable(term):
+def _drops_out(box: _Side, pairing: Pairing) -> bool:
+    if not is_variable(box.body):
         return False
-    pairing.deciding.append(term)
-    return bool(term.fixed)
+    pairing.deciding.append(box.body)
+    if box.body.fixed:
+        pairing.tests += partial(_is_fixed, box.lower), partial(_is_fixed, box.upper)
+    return bool(box.body.fixed)
 
 
 def _covers(box: _Side) -> bool:
@@ -149,8 +152,8 @@ def _arguments(condition: Any) -> tuple[Any, Any]:
     return condition._args
 
 
-def _readings(condition: Any, first: Any, second: Any, pairing: Pairing) -> list[_Reading]:
-    one, other = _side(condition, first, pairing), _side(condition, second, pairing)
+def _readings(condition: Any, first: Any, second: Any) -> list[_Reading]:
+    one, other = _side(condition, first), _side(condition, second)
     if one.bounds == other.bounds == 1:
         return [_Reading(one, other), _Reading(other, one)]
     if one.bounds and not other.bounds:
@@ -163,19 +166,14 @@ def _readings(condition: Any, first: Any, second: Any, pairing: Pairing) -> list
     )
 
 
-def _side(condition: Any, relation: Any, pairing: Pairing) -> _Side:
+def _side(condition: Any, relation: Any) -> _Side:
     kind = relation.__class__
     if kind is InequalityExpression:
-        smaller, larger = relation.args
-        if _is_bound(smaller, larger, pairing):
-            return _Side(_finite(smaller, -math.inf), larger, None)
-        if _is_bound(larger, smaller, pairing):
-            return _Side(None, smaller, _finite(larger, math.inf))
-        return _Side(0, larger - smaller, None)
+        return _inequality(*relation.args)
     if kind is RangedExpression:
         lower, body, upper = relation.args
         for end in lower, upper:
-            if not (end is None or is_number(end) or end.is_fixed()):
+            if not _is_fixed(end):
                 raise InputError(
                     f"Complementarity {name_of(condition)} has the variable bound {end}. "
                     "The ends of a two-sided inequality must be numbers, parameters or fixed variables."
@@ -191,10 +189,28 @@ def _side(condition: Any, relation: Any, pairing: Pairing) -> _Side:
     )
 
 
-def _is_bound(term: Any, bounded: Any, pairing: Pairing) -> bool:
-    if is_number(term) or not term.is_potentially_variable():
-        return True
-    return is_variable(bounded) and not _drops_out(bounded, pairing) and _drops_out(term, pairing)
+def _inequality(smaller: Any, larger: Any) -> _Side:
+    """A fixed side is a bound on the other. If both are fixed, a variable is the one that is bounded."""
+    from_below = _Side(_finite(smaller, -math.inf), larger, None)
+    from_above = _Side(None, smaller, _finite(larger, math.inf))
+    if _is_fixed(smaller):
+        only_smaller_is_variable = is_variable(smaller) and not is_variable(larger)
+        return from_above if only_smaller_is_variable and _is_fixed(larger) else from_below
+    return from_above if _is_fixed(larger) else _Side(0, larger - smaller, None)
+
+
+def _is_fixed(term: Any) -> bool:
+    """Unlike Pyomo's own test, this stops at the first free variable."""
+    pending = [term]
+    while pending:
+        node = pending.pop()
+        if node.__class__ in native_types or not node.is_potentially_variable():
+            continue
+        if node.is_expression_type():
+            pending += node.args
+        elif not node.fixed:
+            return False
+    return True
 
 
 def _finite(bound: Any, infinity: float) -> Any:

@@ -78,8 +78,10 @@ class Resolver:
         last, translation = self._last, watched.translation
         if warm and last and last.watched is watched:
             result = last.solution.result
-            # A value that was not set since the last solve, not even by loading it, yields to the solution.
-            problem = watched.problem(np.where(values == last.values_before, result.x, values))
+            if not last.solution.loaded:
+                # Only a value that was set since the last solve takes precedence over its solution.
+                values = np.where(values == last.values_before, result.x, values)
+            problem = watched.problem(values)
             sign = -1.0 if problem.maximise else 1.0
             bound_duals = sign * (result.z_lower + result.z_upper)
             problem = replace(problem, start_duals=sign * result.duals, start_bound_duals=bound_duals)

@@ -26,6 +26,7 @@ class Solution(SolutionLoader):
         self, components: Components, translation: Translation, problem: Problem, result: Result
     ) -> None:
         self.result = result
+        self.loaded = False
         self.model, self.objective = components.model, components.objective
         self.variables = translation.model_variables
         self.constraints, self._rows = translation.model_rows
@@ -64,6 +65,7 @@ class Solution(SolutionLoader):
         return 1
 
     def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
+        self.loaded = True
         StaleFlagManager.mark_all_as_stale()
         for variable, number in (
             self.values() if vars_to_load is None else self.get_vars(vars_to_load).items()

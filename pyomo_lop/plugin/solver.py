@@ -12,7 +12,7 @@ from typing import Any
 from pyomo.contrib.solver.common.base import Availability, PersistentSolverBase, SolverBase
 from pyomo.contrib.solver.common.config import PersistentSolverConfig, SolverConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_lop.plugin.fresh import solve_fresh
@@ -72,6 +72,8 @@ class Solver(SolverBase):
                 "Set raise_exception_on_nonoptimal_result=False to get the best point."
             )
         if config.load_solutions:
+            if results.solution_status is SolutionStatus.noSolution:
+                raise NoSolutionError(f"{solution.result.message}\nThere is no point to load.")
             solution.load_solution()
         results.solver_config, results.solver_log = config, log.getvalue()
         results.timing_info.start_timestamp = timestamp
@@ -126,6 +128,8 @@ class PersistentSolver(Solver, PersistentSolverBase):
 def _solution_status(result: Result) -> SolutionStatus:
     if result.status in (Status.OPTIMAL, Status.ACCEPTABLE):
         return SolutionStatus.optimal
+    if result.status is Status.INFEASIBLE and not result.iterations:
+        return SolutionStatus.noSolution
     if result.status is Status.INFEASIBLE or result.infeasibility > _FEASIBLE:
         return SolutionStatus.infeasible
     return SolutionStatus.unknown if math.isnan(result.infeasibility) else SolutionStatus.feasible

@@ -60,7 +60,7 @@ class WatchedModel:
         self._free, self._fixed = _Variables(translation.model_variables), _Variables(fixed)
         self._slot_values = Numbers(lifting.slots.sources)
         self._slot_columns = translation.columns_of(lifting.slots.variables)
-        self._frozen = lifting.frozen + pairing.bound_tests
+        self._frozen = lifting.frozen + pairing.tests
         self._frozen_values = [each() for each in self._frozen]
         self._structure = [
             _Unchanged(components.constraints, attrgetter("expr")),

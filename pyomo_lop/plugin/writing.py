@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import io
 import os
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, TextIO
 
 import numpy as np
-from pyomo.core.base import Objective, Suffix
+from pyomo.core.base import Objective, Suffix, Var
+from pyomo.core.expr import Expr_if, inequality
 from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 
 from pyomo_lop import nl
@@ -18,20 +21,18 @@ from pyomo_lop.errors import InputError
 from pyomo_lop.nl import opcodes
 from pyomo_lop.nl.forest import Forest
 from pyomo_lop.nl.names import printable
-from pyomo_lop.plugin.rows import ExtraVariables
+from pyomo_lop.plugin.rows import ExtraVariables, Row
 from pyomo_lop.problem.model import Names
 
 _PYTHON_CALLBACKS = "pyomo_ampl.so"
 _WRITER = NLWriter()
 # Presolve loses duals and knows nothing of pairs, scaling is the core's, and a violated constant row is a
 # status, not an exception.
-_WRITER.config.set_value(
-    {
-        "linear_presolve": False,
-        "scale_model": False,
-        "skip_trivial_constraints": False,
-    }
-)
+_SETTINGS = _WRITER.config.value() | {
+    "linear_presolve": False,
+    "scale_model": False,
+    "skip_trivial_constraints": False,
+}
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,28 @@ def write(draft: Draft, required: list[Any], extras: list[ExtraVariables]) -> Wr
 
 def write_to(file: int | str, draft: Draft, required: list[Any]) -> NLWriterInfo:
     with open(file, "w", encoding="utf-8", newline="") as stream:
-        return _WRITER.write(draft, stream, export_nonlinear_variables=required)
+        return _run_writer(draft, stream, required)
+
+
+def _run_writer(draft: Draft, stream: TextIO, required: list[Any]) -> NLWriterInfo:
+    # The writer would copy a ConfigDict, which takes a third as long as writing a small model.
+    settings = SimpleNamespace(**_SETTINGS | {"export_nonlinear_variables": required})
+    return _WRITER.write(draft, stream, config=lambda overrides: settings)
+
+
+def _introduce_comparisons() -> None:
+    """Pyomo's writer classifies each kind of node once a process, by the first that it meets.
+
+    If the first condition of an Expr_if holds only parameters, it fails, and from then on takes every
+    condition for a constant. So it is shown conditions on a variable first.
+    """
+    x = Var()
+    x.construct()
+    body = sum(Expr_if(condition, x, 0) for condition in (x <= 0, x == 0, inequality(0, x, 1)))
+    _run_writer(Draft(None, [Row(x, body)]), io.StringIO(), [])
+
+
+_introduce_comparisons()
 
 
 def _names(variables: list[Any], rows: list[Any], extras: list[ExtraVariables]) -> Names:
