@@ -81,5 +81,4 @@ class Merit:
 
 def rounding_error(point: Point, value: float) -> float:
     """The change in this value of F that rounding alone can cause."""
-    terms = np.abs(point.rows) + point.jacobian.absolute().dot(np.abs(point.x))
-    return 10 * EPSILON * max(1.0, abs(value), abs(point.objective), float(np.abs(point.y) @ terms))
+    return 10 * EPSILON * max(1.0, abs(value), abs(point.objective), float(np.abs(point.y) @ point.row_terms))

@@ -14,9 +14,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_lop.arrays import SparseMatrix, Vector
+from pyomo_lop.arrays import EPSILON, SparseMatrix, Vector
 from pyomo_lop.methods.sides import Sides
 from pyomo_lop.problem.model import Iterate, Problem
+
+_ROUNDING = 10 * EPSILON
 
 
 def relax(g: Vector, s: Vector, mu: float, softness: Vector | float) -> tuple[Vector, Vector]:
@@ -83,7 +85,14 @@ class Point:
 
     @cached_property
     def violations(self) -> Vector:
-        return np.concatenate([self.h, np.minimum(self.g, 0.0)])
+        """Of each row, beyond its rounding error."""
+        excess = np.abs(self.form.problem.violation(self.rows))
+        return np.maximum(excess - _ROUNDING * self.row_terms, 0.0)
+
+    @cached_property
+    def row_terms(self) -> Vector:
+        """The size of the terms that make up each row."""
+        return np.abs(self.rows) + self.jacobian.absolute().dot(np.abs(self.x))
 
     def moved(self, direction: Direction, alpha: float) -> Point:
         x, lam, s = (

@@ -1,0 +1,91 @@
+"""Algorithm 1 of the paper: inexact LP steps on the exact penalty function φ = ρf + v.
+
+An iterate is reported once its subproblem is solved, because that is where its multipliers come from.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_lop.arrays import Vector, largest
+from pyomo_lop.linalg.kkt import KktSystem
+from pyomo_lop.methods.fonco.face import Face
+from pyomo_lop.methods.fonco.infeasibility import certifies, less_violated_neighbour
+from pyomo_lop.methods.fonco.model import LinearModel, Point
+from pyomo_lop.methods.fonco.parameters import Parameters
+from pyomo_lop.methods.fonco.region import TrustRegion
+from pyomo_lop.methods.fonco.search import face_search, line_search
+from pyomo_lop.methods.fonco.secants import Secants
+from pyomo_lop.methods.fonco.simplex import Simplex
+from pyomo_lop.methods.fonco.subproblem import LEAST_WEIGHT, Step, solve_subproblem
+from pyomo_lop.methods.halt import Halt
+from pyomo_lop.options import Options
+from pyomo_lop.problem.model import Iterate, Problem
+from pyomo_lop.problem.scaling import Scaled
+from pyomo_lop.problem.start import defined_start
+from pyomo_lop.result import Status
+
+_BOUND_PUSH = 1e-2
+_WARM_RADIUS = 0.05  # of a cold start's
+_CERTIFIED_ITERATIONS, _STALLED_ITERATIONS = 10, 25
+_SMALL_MULTIPLIER = 0.1
+
+
+def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
+    x = defined_start(problem, 0.0 if options.warmstart else _BOUND_PUSH)
+    problem = replace(problem, start=x, start_duals=problem.start_duals if options.warmstart else None)
+    scaled = Scaled.by_gradients(problem, x) if options.scaling == "auto" else Scaled.identity(problem)
+    feasible_within = options.tol / 100 * scaled.factors.rows
+    yield from map(scaled.restore, _scaled_iterates(scaled.problem, options, feasible_within))
+
+
+def _scaled_iterates(problem: Problem, options: Options, feasible_within: Vector) -> Iterator[Iterate]:
+    parameters = options.parameters(Parameters)
+    simplex, secants = Simplex(problem), Secants(parameters.secant_memory)
+    kkt = KktSystem(None, problem.functions.jacobian_pattern, options.linear_solver)
+    first_radii = np.full(problem.n, parameters.radius_init * (_WARM_RADIUS if options.warmstart else 1.0))
+    region = TrustRegion(first_radii, parameters)
+    point = previous = Point.at(problem, problem.start)
+    y = np.zeros(problem.m) if problem.start_duals is None else problem.start_duals
+    rho = parameters.weight_init / max(1.0, 2 * parameters.weight_init * largest(y))
+    gamma, alpha = parameters.slack_init, 0.0
+    certified = stalled = 0
+    while stalled < _STALLED_ITERATIONS:
+        model = LinearModel(point, region.radii)
+        step = solve_subproblem(simplex, model, rho, gamma, parameters)
+        face, rho = Face(kkt, model, step.d), step.rho
+        y = min((face.y, step.y, y), key=point.optimality_residual)
+        details = {"rho": rho, "radius": largest(region.radii), "step": alpha, "pivots": simplex.pivots}
+        yield Iterate(point.x, y, details)
+
+        infeasible = point.violates(feasible_within)
+        certified = certified + 1 if infeasible and certifies(point, step.lam, region.radii) else 0
+        if certified >= _CERTIFIED_ITERATIONS:
+            if not (neighbour := less_violated_neighbour(point)):
+                raise Halt(Status.INFEASIBLE, "the violation of the constraints is at a local minimum")
+            point, region, certified, stalled = neighbour, TrustRegion(first_radii, parameters), 0, 0
+            continue
+
+        predicted = model.decrease(step.d, rho)
+        new, alpha = line_search(face, step.d, rho, predicted, parameters)
+        if predicted > 0:
+            region.update(new.x, step.d, alpha, (point.penalty(rho) - new.penalty(rho)) / predicted)
+        if parameters.secant_memory:
+            secants.record(previous, point, face.y)
+            new = face_search(face, secants.direction(face), rho, new)
+        stalled = stalled + 1 if point.penalty(rho) - new.penalty(rho) <= point.rounding_error(rho) else 0
+        previous, point = point, new
+        rho, gamma = _next_weight(step, stalled > 0, infeasible, parameters), parameters.theta_gamma * gamma
+    raise Halt(Status.FAILURE, "no step lowers the penalty function")
+
+
+def _next_weight(step: Step, stalled: bool, infeasible: bool, parameters: Parameters) -> float:
+    """A ρ far below what the multipliers need makes φ reject good steps along curved rows, so it recovers."""
+    if stalled:
+        return max(LEAST_WEIGHT, step.rho / 10) if infeasible else step.rho
+    if largest(step.lam) < _SMALL_MULTIPLIER:
+        return min(parameters.weight_init, 2 * step.rho)
+    return step.rho

@@ -1,0 +1,33 @@
+"""The trust region: a box with a radius for each variable."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_lop.arrays import Vector, largest
+from pyomo_lop.methods.fonco.parameters import Parameters
+
+_FASTEST_SHRINKING = 0.1
+_NARROWEST = 1e-3  # against the widest radius
+
+
+class TrustRegion:
+    def __init__(self, radii: Vector, parameters: Parameters) -> None:
+        self.radii = radii
+        self._parameters = parameters
+        self._last_step = np.zeros(radii.size)
+
+    def update(self, x: Vector, d: Vector, alpha: float, ratio: float) -> None:
+        """`ratio` is the actual over the predicted decrease of the step d, of which α was taken.
+
+        A variable that swings from edge to edge has passed its optimum, so its own radius is halved.
+        """
+        parameters, radii = self._parameters, self.radii
+        if alpha < 1 or ratio < parameters.shrink_below:
+            radii = radii * max(_FASTEST_SHRINKING, min(0.5, alpha))
+        else:
+            factors = np.where(d * self._last_step < 0, 0.5, 2.0 if ratio > parameters.expand_above else 1.0)
+            radii = np.where(np.abs(d) >= 0.99 * radii, factors * radii, radii)
+        least = max(parameters.radius_min, _NARROWEST * largest(radii))
+        self.radii = np.minimum(np.maximum(radii, least), parameters.radius_max * np.maximum(1.0, np.abs(x)))
+        self._last_step = d
