@@ -1,0 +1,91 @@
+"""What every complementarity method works with: the conditions, their scales and their linear algebra."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_lop.arrays import Vector, norm
+from pyomo_lop.errors import EvaluationError
+from pyomo_lop.methods.complementarity.newton_system import NewtonSystem
+from pyomo_lop.options import Options
+from pyomo_lop.problem.conditions import Conditions, Point
+from pyomo_lop.problem.model import Iterate, Problem
+
+_EQUILIBRATIONS = 3
+_LARGEST_SCALE = 1e10
+
+
+class Step(NamedTuple):
+    point: Point
+    details: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Methods see x/x_unit, H/h_unit and F/f_unit."""
+
+    conditions: Conditions
+    system: NewtonSystem
+    scales_itself: bool
+    x_unit: Vector
+    h_unit: Vector
+    f_unit: Vector
+
+    @classmethod
+    def opening(cls, problem: Problem, options: Options, general: bool) -> tuple[Frame, Point]:
+        """The frame, scaled at the start, and the start."""
+        conditions = Conditions(problem, general)
+        system, ones = NewtonSystem.of(conditions, options.linear_solver), np.ones(conditions.n)
+        start = conditions.at(conditions.start)
+        return cls(conditions, system, options.scaling == "auto", ones, ones, ones).scaled_at(start), start
+
+    def scaled_at(self, point: Point) -> Frame:
+        """Units in which every row of ∇H and ∇F, and roughly every column, has largest entry 1."""
+        if not self.scales_itself:
+            return self
+        f_slopes = point.slopes[1]
+        pattern = f_slopes.pattern
+        sizes, x_unit = np.abs(f_slopes.values), np.ones(point.x.size)
+        f_unit = x_unit.copy()
+        for _ in range(_EQUILIBRATIONS):
+            scaled = sizes * x_unit[pattern.columns] / f_unit[pattern.rows]
+            column_sizes = np.zeros(point.x.size)
+            np.maximum.at(column_sizes, pattern.columns, scaled)
+            f_unit *= np.sqrt(_usable(pattern.row_maxima(scaled)))
+            x_unit /= np.sqrt(_usable(column_sizes))
+        x_unit /= np.exp(np.log(x_unit).mean())
+        h_unit, f_unit = (
+            _usable(pattern.row_maxima(m.values * x_unit[pattern.columns])) for m in point.slopes
+        )
+        return replace(self, x_unit=x_unit, h_unit=h_unit, f_unit=f_unit)
+
+    def sides(self, point: Point) -> tuple[Vector, Vector, Vector]:
+        """H − low, high − H and F, all scaled."""
+        conditions, unit = self.conditions, self.h_unit
+        return (point.h - conditions.low) / unit, (conditions.high - point.h) / unit, point.f / self.f_unit
+
+    def error(self, point: Point) -> float:
+        """The length of the scaled natural residual."""
+        above, below, f = self.sides(point)
+        return norm(np.minimum(np.maximum(f, -below), above))
+
+
+def _usable(sizes: Vector) -> Vector:
+    return np.where(sizes > 0, np.minimum(np.maximum(sizes, 1 / _LARGEST_SCALE), _LARGEST_SCALE), 1.0)
+
+
+def as_iterates(problem: Problem, steps: Iterator[Step]) -> Iterator[Iterate]:
+    """Report each step within the bounds. Where the functions are undefined there, repeat the one before."""
+    reported, duals = problem.start, np.zeros(problem.m)
+    for point, details in steps:
+        x = problem.clip(point.variables)
+        try:
+            problem.functions.values(x)
+            reported = x
+        except EvaluationError:
+            pass
+        yield Iterate(reported, duals, details)

@@ -1,0 +1,69 @@
+"""A trust-region Gauss-Newton method for min ½‖G(x)‖² over a box (the thesis's Algorithm 3.1).
+
+A step is accepted if it achieves the share β₂ of the decrease that the linearised G predicts. A trial point
+at which G or its Jacobian is undefined is a step that failed.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pyomo_lop.arrays import EPSILON, Vector, largest, norm
+from pyomo_lop.errors import EvaluationError
+from pyomo_lop.methods.complementarity.frame import Frame
+from pyomo_lop.methods.complementarity.newton_system import Equations
+from pyomo_lop.methods.complementarity.parameters import Parameters
+from pyomo_lop.methods.complementarity.trust_step import Box, Model, merit
+from pyomo_lop.problem.conditions import Point, has_slopes
+
+Reformulation = Callable[[Vector, Vector, Vector], Equations]
+"""G from the scaled H − low, high − H and F."""
+
+_VERY_SUCCESSFUL = 0.75
+_MOST_TRIALS = 20
+_STALL_WINDOW, _STALL_DECREASE = 5, 0.9
+
+
+def gauss_newton(
+    frame: Frame, reformulation: Reformulation, point: Point, box: Box, parameters: Parameters
+) -> Iterator[tuple[Point, float, float]]:
+    """Yields each accepted point with ‖G‖∞ and Δ, and ends when ‖G‖ stops falling."""
+    radius = parameters.radius0 * max(math.sqrt(point.x.size), norm(point.x / frame.x_unit))
+    equations = reformulation(*frame.sides(point))
+    merits = [merit(equations.values)]
+    while 0 < merits[-1] < math.inf and not _has_stalled(merits):
+        model = Model.at(frame, point, equations, box)
+        for _ in range(_MOST_TRIALS):
+            step = model.step(radius, parameters.cauchy_fraction)
+            predicted = model.decrease(step)
+            if not predicted > 100 * EPSILON * merits[-1]:
+                return
+            if trial := _defined_at(frame, np.clip(point.x + step * frame.x_unit, *box)):
+                equations = reformulation(*frame.sides(trial))
+                ratio = (merits[-1] - merit(equations.values)) / predicted
+                if ratio >= parameters.accept_ratio and has_slopes(trial):
+                    break
+            radius = min(radius / 4, norm(step) / 2)
+        else:
+            return
+        point = trial
+        merits.append(merit(equations.values))
+        radius = max(radius, parameters.radius_min, 2 * norm(step) if ratio >= _VERY_SUCCESSFUL else 0.0)
+        yield point, largest(equations.values), radius
+
+
+def _has_stalled(merits: list[float]) -> bool:
+    return len(merits) > _STALL_WINDOW and merits[-1] > _STALL_DECREASE * merits[-1 - _STALL_WINDOW]
+
+
+def _defined_at(frame: Frame, x: Vector) -> Point | None:
+    """Raises EvaluationError only outside the bounds of the variables, where the box may be to blame."""
+    try:
+        return frame.conditions.at(x)
+    except EvaluationError:
+        if (frame.conditions.clip(x) != x).any() and np.isfinite(x).all():
+            raise
+        return None

@@ -1,0 +1,167 @@
+"""Interior steps, whose number hardly depends on the size of a monotone problem.
+
+Active-set and projected steps move a free boundary by about one grid cell each. These follow the path
+
+    F = Σ ±w,    s = ±(H − limit),    s·w = μ,    s, w > 0,
+
+with one s and w for each finite limit, by Mehrotra's predictor and corrector. Eliminating s and w leaves the
+Newton matrix diag(Σ w/s)·∇H + ∇F. Once the active set has settled, the finish takes over.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_lop.arrays import Indices, Vector, scatter_add
+from pyomo_lop.methods.complementarity.finish import Finisher
+from pyomo_lop.methods.complementarity.frame import Frame, Step, as_iterates
+from pyomo_lop.methods.halt import Halt
+from pyomo_lop.methods.sides import step_to_boundary
+from pyomo_lop.options import Options
+from pyomo_lop.problem.conditions import Point
+from pyomo_lop.problem.model import Iterate, Problem
+from pyomo_lop.problem.start import push_inside
+from pyomo_lop.result import Status
+
+_PUSH = 0.1
+_TO_BOUNDARY = 0.995
+_SHORT_STEP = 0.1
+_CENTRING = 0.5
+_MOST_HALVINGS = 12
+_MEMORY, _STALL_WINDOW = 3, 10
+# The share of the first merit from which the finish is tried, and that at which nothing is left to gain.
+_NEAR_END, _END = 1e-3, 1e-30
+
+
+class _Direction(NamedTuple):
+    x: Vector
+    s: Vector
+    w: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class _State:
+    """A point, its scaled slacks and multipliers. Side i limits condition[i], from below if sign[i] = 1."""
+
+    frame: Frame
+    condition: Indices
+    sign: Vector
+    point: Point
+    s: Vector
+    w: Vector
+
+    @classmethod
+    def at(cls, frame: Frame, point: Point) -> _State:
+        above, below, f = frame.sides(point)
+        distances = np.column_stack([above, below])
+        condition, is_high = np.nonzero(np.isfinite(distances))
+        sign, s = np.where(is_high, -1.0, 1.0), distances[condition, is_high]
+        # A distant limit gets a small multiplier, or its product would dominate μ.
+        nearness = np.minimum(1.0, np.median(s) / s) if s.size else s
+        w = np.maximum(sign * f[condition], 0.0) + (_mean_size(f) or 1.0) * nearness
+        return cls(frame, condition, sign, point, s, w)
+
+    def total(self, values: Vector) -> Vector:
+        return scatter_add(self.condition, values, self.point.x.size)
+
+    @property
+    def imbalance(self) -> Vector:
+        return self.point.f / self.frame.f_unit - self.total(self.sign * self.w)
+
+    @property
+    def mu(self) -> float:
+        return float(self.s @ self.w) / max(1, self.s.size)
+
+    @property
+    def merit(self) -> float:
+        return _mean_size(self.imbalance) + self.mu
+
+    def direction(self, products: Vector | float) -> _Direction:
+        """The Newton step towards s·w = products."""
+        change = products / self.s - self.w
+        dx = self.frame.system.solve(self.total(self.sign * change) - self.imbalance)
+        ds = self.sign * (self.point.slopes[0].dot(dx) / self.frame.h_unit)[self.condition]
+        return _Direction(dx, ds, change - self.w / self.s * ds)
+
+    def longest(self, direction: _Direction, fraction: float) -> float:
+        return min(
+            step_to_boundary(self.s, direction.s, fraction), step_to_boundary(self.w, direction.w, fraction)
+        )
+
+
+def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
+    frame, start = Frame.opening(problem, options, general=False)
+    yield from as_iterates(problem, _steps(frame, start))
+
+
+def _steps(frame: Frame, start: Point) -> Iterator[Step]:
+    yield Step(start, {"mu": 0.0, "step": 0.0})
+    inside = _pushed_inside(frame, start)
+    frame = frame.scaled_at(inside)
+    state, finisher = _State.at(frame, inside), Finisher(frame, inside, {"mu": 0.0, "step": 1.0})
+    merits = [state.merit]
+    while not _has_stalled(merits):
+        frame.system.factorise(state.point, state.total(state.w / state.s) / frame.h_unit, 1 / frame.f_unit)
+        searches = (
+            _line_search(state, direction, max(merits[-_MEMORY:])) for direction in _directions(state)
+        )
+        if not (moved := next(filter(None, searches), None)):
+            break
+        state, length = moved
+        merits.append(state.merit)
+        yield Step(state.point, {"mu": state.mu, "step": length})
+        if merits[-1] < _NEAR_END * merits[0]:
+            yield from finisher.if_settled(state.point)
+    yield from finisher.unless_tried(state.point)
+    raise Halt(Status.FAILURE, "the interior steps have stalled")
+
+
+def _pushed_inside(frame: Frame, start: Point) -> Point:
+    conditions, unit = frame.conditions, frame.x_unit
+    x = unit * push_inside(start.x / unit, conditions.lower / unit, conditions.upper / unit, _PUSH)
+    if inside := conditions.differentiable_at(x):
+        return inside
+    raise Halt(Status.FAILURE, "the functions are undefined inside the bounds")
+
+
+def _has_stalled(merits: list[float]) -> bool:
+    is_slow = len(merits) > _STALL_WINDOW and merits[-1] > 0.5 * merits[-1 - _STALL_WINDOW]
+    return is_slow or not merits[-1] > _END * merits[0]
+
+
+def _directions(state: _State) -> Iterator[_Direction]:
+    """Mehrotra's direction and a plain centring one, with the more promising first."""
+    predictor = state.direction(0.0)
+    if not state.mu > 0:
+        yield predictor
+        return
+    reach = state.longest(predictor, 1.0)
+    predicted = float(np.mean((state.s + reach * predictor.s) * (state.w + reach * predictor.w)))
+    corrector = state.direction(state.mu * min(1.0, predicted / state.mu) ** 3 - predictor.s * predictor.w)
+    if state.longest(corrector, 1.0) >= max(reach / 2, _SHORT_STEP):
+        yield corrector
+        yield state.direction(_CENTRING * state.mu)
+    else:
+        both = corrector, state.direction(_CENTRING * state.mu)
+        yield from sorted(both, key=lambda direction: -state.longest(direction, 1.0))
+
+
+def _line_search(state: _State, direction: _Direction, reference: float) -> tuple[_State, float] | None:
+    conditions, length = state.frame.conditions, state.longest(direction, _TO_BOUNDARY)
+    for _ in range(_MOST_HALVINGS):
+        if point := conditions.differentiable_at(conditions.clip(state.point.x + length * direction.x)):
+            trial = replace(
+                state, point=point, s=state.s + length * direction.s, w=state.w + length * direction.w
+            )
+            if trial.merit < reference:
+                return trial, length
+        length /= 2
+    return None
+
+
+def _mean_size(values: Vector) -> float:
+    return float(np.sqrt(np.mean(values * values)))

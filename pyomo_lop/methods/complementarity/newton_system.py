@@ -1,0 +1,162 @@
+"""The linear systems of every complementarity method here.
+
+Each method solves equations Gₖ(Hₖ, Fₖ) = 0, so each Newton matrix is A = diag(θ)·∇H + diag(π)·∇F, with
+θ = ∂G/∂H and π = ∂G/∂F. It is factorised densely if it is small, by LDLᵀ if ∇F is symmetric, and else by
+sparse LU. Where it is singular, a slightly damped least-squares step stands for the one of minimum length.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from pyomo_lop.arrays import Pattern, SparseMatrix, Vector, largest
+from pyomo_lop.linalg.kkt import KktSystem
+from pyomo_lop.methods.complementarity.symmetric import SymmetricFactors
+from pyomo_lop.problem.conditions import Conditions, Point
+
+Solve = Callable[[Vector], Vector]
+
+_DENSE_ORDER, _DENSE_SHARE = 150, 0.2
+_SINGULAR_PIVOT = 1e-14
+_WANTED_RESIDUAL, _USABLE_RESIDUAL = 1e-12, 1e-6
+_MOST_REFINEMENTS = 4
+_RANK_DAMPING = 1e-12
+
+
+class Equations(NamedTuple):
+    """G, θ and π at a point."""
+
+    values: Vector
+    by_h: Vector
+    by_f: Vector
+
+
+def newton_matrix(point: Point, by_h: Vector, by_f: Vector) -> SparseMatrix:
+    h_slopes, f_slopes = point.slopes
+    rows = h_slopes.pattern.rows
+    return SparseMatrix(h_slopes.pattern, by_h[rows] * h_slopes.values + by_f[rows] * f_slopes.values)
+
+
+class NewtonSystem:
+    """The analyses of one pattern, and the latest factorisation."""
+
+    def __init__(self, pattern: Pattern, is_diagonal: bool, linear_solver: str) -> None:
+        self._pattern, self._is_diagonal, self._linear_solver = pattern, is_diagonal, linear_solver
+        self._n = n = pattern.shape[0]
+        self._is_dense = n <= _DENSE_ORDER or pattern.size >= _DENSE_SHARE * n * n
+        self._symmetric: SymmetricFactors | None = None
+        self._least_squares: KktSystem | None = None
+        self._matrix = SparseMatrix(pattern, np.full(pattern.size, np.nan))
+        self._row_scales = np.ones(n)
+        self._solvers: Iterator[Solve] = iter(())
+        self._solve: Solve | None = None
+        self.factorisations = 0
+
+    @classmethod
+    def of(cls, conditions: Conditions, linear_solver: str) -> NewtonSystem:
+        """The system of an earlier solve of the same problem, if it still fits."""
+        key, pattern = conditions.problem.functions.jacobian_pattern, conditions.pattern
+        system = _SYSTEMS.get(key)
+        if (
+            system is None
+            or (system._is_diagonal, system._linear_solver) != (conditions.is_diagonal, linear_solver)
+            or not np.array_equal(system._pattern.rows, pattern.rows)
+            or not np.array_equal(system._pattern.columns, pattern.columns)
+        ):
+            system = _SYSTEMS[key] = cls(pattern, conditions.is_diagonal, linear_solver)
+        return system
+
+    def factorise(self, point: Point, by_h: Vector, by_f: Vector) -> SparseMatrix:
+        """Returns A. The same matrix twice running is factorised once."""
+        matrix = newton_matrix(point, by_h, by_f)
+        if not np.array_equal(matrix.values, self._matrix.values):
+            sizes = self._pattern.row_maxima(matrix.values)
+            self._matrix, self._row_scales = matrix, 1 / np.where(sizes > 0, sizes, 1.0)
+            self._solve, self._solvers = None, self._factorisations(point.slopes[1], by_h, by_f)
+            self.factorisations += 1
+        return matrix
+
+    def solve(self, rhs: Vector) -> Vector:
+        """A⁻¹·rhs, by the cheapest factorisation that is accurate enough."""
+        while True:
+            solve = self._solve = self._solve or next(self._solvers, None)
+            if solve is None:
+                scaled = self._scaled_matrix()
+                return self.least_squares(scaled, self._row_scales * rhs, np.full(self._n, _RANK_DAMPING))
+            solution, error = self._refined(solve, rhs)
+            if error <= _USABLE_RESIDUAL:
+                return solution
+            self._solve = None
+
+    def least_squares(self, matrix: SparseMatrix, rhs: Vector, damping: Vector) -> Vector:
+        """The d that minimises ‖matrix·d − rhs‖² + Σ dampingⱼ·dⱼ²."""
+        self._least_squares = self._least_squares or KktSystem(None, self._pattern, self._linear_solver)
+        self._least_squares.factorise(None, matrix, damping, np.ones(self._n))
+        self.factorisations += 1
+        return self._least_squares.solve(np.zeros(self._n), rhs)[0]
+
+    def _factorisations(self, jacobian: SparseMatrix, by_h: Vector, by_f: Vector) -> Iterator[Solve]:
+        if self._is_diagonal and not self._is_dense:
+            self._symmetric = self._symmetric or SymmetricFactors.analyse(jacobian, self._linear_solver)
+            if self._symmetric and (solve := self._symmetric.factorise(jacobian, by_h, by_f)):
+                yield solve
+        if general := (_dense_lu if self._is_dense else _sparse_lu)(self._scaled_matrix()):
+            yield lambda rhs: general(self._row_scales * rhs)
+
+    def _scaled_matrix(self) -> SparseMatrix:
+        return SparseMatrix(self._pattern, self._matrix.values * self._row_scales[self._pattern.rows])
+
+    def _refined(self, solve: Solve, rhs: Vector) -> tuple[Vector, float]:
+        """The solution and its relative residual."""
+        size = largest(self._row_scales * rhs) or 1.0
+        solution, residual, error = np.zeros(self._n), rhs, np.inf
+        for _ in range(_MOST_REFINEMENTS):
+            refined = solution + solve(residual)
+            residual = rhs - self._matrix.dot(refined)
+            refined_error = largest(self._row_scales * residual) / size
+            if not refined_error < 0.5 * error:
+                break
+            solution, error = refined, refined_error
+            if error <= _WANTED_RESIDUAL:
+                break
+        return solution, error
+
+
+_SYSTEMS: WeakKeyDictionary[Pattern, NewtonSystem] = WeakKeyDictionary()
+
+
+def _dense_lu(matrix: SparseMatrix) -> Solve | None:
+    dense = np.zeros(matrix.pattern.shape, order="F")
+    dense[matrix.pattern.rows, matrix.pattern.columns] = matrix.values
+    column_sizes = np.abs(dense).max(axis=0)
+    factors, pivots, _ = lapack.dgetrf(dense, overwrite_a=True)
+    if not (np.abs(factors.diagonal()) > _SINGULAR_PIVOT * column_sizes).all():
+        return None
+    return lambda rhs: lapack.dgetrs(factors, pivots, rhs)[0]
+
+
+def _sparse_lu(matrix: SparseMatrix) -> Solve | None:
+    from scipy.sparse.csgraph import structural_rank  # slow to import, and small problems skip them
+    from scipy.sparse.linalg import splu
+
+    pattern, present = matrix.pattern, matrix.values != 0
+    positions = pattern.rows[present].astype(np.int32), pattern.columns[present].astype(np.int32)
+    columns = sparse.csc_matrix((matrix.values[present], positions), shape=pattern.shape)
+    diagonal = np.abs(columns.diagonal())
+    # SuperLU can read out of bounds on a structurally singular matrix.
+    if not np.isfinite(matrix.values).all() or (
+        not diagonal.all() and structural_rank(columns) < diagonal.size
+    ):
+        return None
+    try:
+        if diagonal.min() >= 0.1:  # Pivots will stay on the diagonal, where a symmetric ordering fills less.
+            return splu(columns, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True}).solve
+        return splu(columns, "COLAMD").solve
+    except RuntimeError:
+        return None

@@ -1,0 +1,24 @@
+"""UDLOP: the penalty equations of H(x) ⊥ F(x), with the limits of H penalised (the thesis's Chapter 4)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pyomo_lop.methods.complementarity.continuation import penalty_steps
+from pyomo_lop.methods.complementarity.frame import Frame, as_iterates
+from pyomo_lop.methods.complementarity.parameters import Parameters
+from pyomo_lop.options import Options
+from pyomo_lop.problem.model import Iterate, Problem
+
+__all__ = ["Parameters", "iterates"]
+
+
+def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
+    frame, start = Frame.opening(problem, options, general=True)
+    conditions = frame.conditions
+    # No penalty stands for the bounds of an unpaired variable, so those stay.
+    penalised = conditions.limits_unknown
+    box = np.where(penalised, -np.inf, conditions.lower), np.where(penalised, np.inf, conditions.upper)
+    yield from as_iterates(problem, penalty_steps(frame, start, box, options))

@@ -1,0 +1,96 @@
+"""The variables that only stand for one side of a pair.
+
+An .nl file can pair a row only with a variable. So writers turn H(x) ⊥ F(x) into v ⊥ F(x) with an equation
+v = H(x), and Pyomo's mpec.nl goes on to v ⊥ w with w = F(x). Either variable occurs linearly in its equation
+and nowhere else outside its pair, so the equation gives its value.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_lop.arrays import Indices, Mask, Vector
+from pyomo_lop.errors import EvaluationError
+from pyomo_lop.problem.model import Problem
+from pyomo_lop.problem.square import SquareSystem
+
+_FAR, _NEAR = 1e6, 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Auxiliaries:
+    """Variable variables[k] is weights[k]·c[rows[k]] + offsets[k], with c evaluated where they are all 0."""
+
+    variables: Indices
+    rows: Indices
+    weights: Vector
+    offsets: Vector
+    is_paired: Mask
+    """True for a v, false for a w."""
+
+    def values(self, rows: Vector) -> Vector:
+        return self.weights * rows[self.rows] + self.offsets
+
+    def select(self, kept: Mask) -> Auxiliaries:
+        return Auxiliaries(
+            self.variables[kept],
+            self.rows[kept],
+            self.weights[kept],
+            self.offsets[kept],
+            self.is_paired[kept],
+        )
+
+
+def find_auxiliaries(problem: Problem, system: SquareSystem, x: Vector) -> Auxiliaries:
+    """At most one for each equation. The functions must be differentiable at x."""
+    pattern = problem.functions.jacobian_pattern
+    entries, is_paired = _candidates(problem, system)
+    slopes = problem.functions.derivatives(x)[1].values[entries] if entries.size else np.zeros(0)
+    linear = problem.linear_rows[pattern.rows[entries]]
+    if not linear.all():
+        linear[~linear] = _slopes_are_constant(problem, x, entries[~linear], slopes[~linear])
+    usable = np.flatnonzero(linear & (slopes != 0))
+    chosen = usable[np.unique(pattern.rows[entries[usable]], return_index=True)[1]]
+    rows, slopes = pattern.rows[entries[chosen]], slopes[chosen]
+    offsets = problem.row_lower[rows] / slopes
+    return Auxiliaries(pattern.columns[entries[chosen]], rows, -1 / slopes, offsets, is_paired[chosen])
+
+
+def has_general_pairs(problem: Problem, system: SquareSystem) -> bool:
+    """Whether the pattern shows a pair with an expression on both sides."""
+    return bool(_candidates(problem, system)[1].any())
+
+
+def _candidates(problem: Problem, system: SquareSystem) -> tuple[Indices, Mask]:
+    """The Jacobian entries, in equations, of the variables that occur like a w and then like a v."""
+    pattern, pairs, n = problem.functions.jacobian_pattern, system.pairs, problem.n
+    live = system.unknowns[pattern.columns]
+    occurrences = np.bincount(pattern.columns, minlength=n)
+    pairings = np.bincount(pairs.variables, minlength=n)
+    lone = problem.linear_rows & (np.bincount(pattern.rows[live], minlength=problem.m) == 1)
+    lone &= np.bincount(pairs.rows, minlength=problem.m) > 0
+    fills_a_row = np.bincount(pattern.columns[live & lone[pattern.rows]], minlength=n) > 0
+    free = np.isinf(problem.lower) & np.isinf(problem.upper)
+
+    entries = np.flatnonzero(live & system.equations[pattern.rows])
+    w = entries[(free & fills_a_row & (occurrences == 2) & (pairings == 0))[pattern.columns[entries]]]
+    v = entries[((occurrences == 1) & (pairings == 1))[pattern.columns[entries]]]
+    v = v[~np.isin(pattern.rows[v], pattern.rows[w])]
+    return np.concatenate([w, v]), np.arange(w.size + v.size) >= w.size
+
+
+def _slopes_are_constant(problem: Problem, x: Vector, entries: Indices, slopes: Vector) -> Mask:
+    """Probe far to either side, with the other variables moved a little. The Hessian would cost more."""
+    variables = problem.functions.jacobian_pattern.columns[entries]
+    constant = np.ones(entries.size, bool)
+    move = _NEAR * np.maximum(1.0, np.abs(x)) * np.random.default_rng(0).uniform(0.5, 1.0, x.size)
+    for side in 1.0, -1.0:
+        probe = problem.clip(x + side * move)
+        probe[variables] = side * _FAR
+        try:
+            constant &= problem.functions.derivatives(probe)[1].values[entries] == slopes
+        except EvaluationError:
+            return np.zeros(entries.size, bool)
+    return constant

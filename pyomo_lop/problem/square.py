@@ -1,0 +1,93 @@
+"""Which parts of a problem form its square system, and the error if they do not.
+
+Every variable that can move needs one condition: a pair or an equation. A fixed variable takes its pair with
+it. An inequality without a partner, like a bound on an unpaired variable, determines nothing: it only rules
+solutions out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_lop.arrays import Indices, Mask
+from pyomo_lop.errors import InputError
+from pyomo_lop.problem.model import Pairs, Problem
+
+_MOST_NAMES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class SquareSystem:
+    unknowns: Mask
+    """The variables that can move and occur in a condition."""
+    pairs: Pairs
+    equations: Mask
+    """The unpaired equalities that hold an unknown."""
+
+
+def square_system(problem: Problem) -> SquareSystem:
+    """Raises InputError unless there are as many conditions as unknowns."""
+    pattern, movable = problem.functions.jacobian_pattern, problem.lower < problem.upper
+    kept = movable[problem.pairs.variables]
+    pairs = Pairs(problem.pairs.rows[kept], problem.pairs.variables[kept])
+    equations = problem.equalities & _mask(pattern.rows[movable[pattern.columns]], problem.m)
+    conditions = equations | _mask(pairs.rows, problem.m)
+    occurring = _mask(pattern.columns[conditions[pattern.rows]], problem.n)
+    system = SquareSystem(movable & occurring | _mask(pairs.variables, problem.n), pairs, equations)
+    if conditions.sum() != system.unknowns.sum():
+        raise InputError(_explanation(problem, system))
+    return system
+
+
+def _mask(indices: Indices, size: int) -> Mask:
+    return np.bincount(indices, minlength=size) > 0
+
+
+def _explanation(problem: Problem, system: SquareSystem) -> str:
+    names, pairs = problem.names, system.pairs
+    variables = np.flatnonzero(system.unknowns & ~_mask(pairs.variables, problem.n))
+    repeated = np.delete(pairs.rows, np.unique(pairs.variables, return_index=True)[1])
+    rows = np.concatenate([np.flatnonzero(system.equations), repeated])
+    text = (
+        f"The system is not square: {_count(int(system.unknowns.sum()), 'variable')}, but "
+        f"{_count(len(pairs), 'complementarity pair')} and {_count(int(system.equations.sum()), 'equation')}."
+    )
+    spare_rows, spare_variables = _unmatched(problem, rows, variables)
+    if rows.size > variables.size:
+        text += (
+            f" Conditions without a variable: {_list(names.row, spare_rows)}."
+            " Pair an equation with its variable if it should drop out when that is fixed."
+        )
+    else:
+        text += f" Variables without a condition: {_list(names.variable, spare_variables)}."
+        text += " Fix them, or give each a pair or an equation."
+    limited = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)
+    inequalities = np.flatnonzero(limited & ~problem.equalities)
+    if inequalities.size:
+        text += f" Inequalities count only inside a pair: {_list(names.row, inequalities)}."
+    return text
+
+
+def _unmatched(problem: Problem, rows: Indices, variables: Indices) -> tuple[Indices, Indices]:
+    """What is left over when as many of these rows as possible take a variable that occurs in them."""
+    from scipy.sparse.csgraph import maximum_bipartite_matching  # slow to import, and only errors need it
+
+    if not (rows.size and variables.size):
+        return rows, variables
+    pattern = problem.functions.jacobian_pattern
+    incidence = sparse.csr_matrix((np.ones(pattern.size), (pattern.rows, pattern.columns)), pattern.shape)
+    partners = maximum_bipartite_matching(incidence[rows][:, variables], perm_type="column")
+    return rows[partners < 0], np.delete(variables, partners[partners >= 0])
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def _list(name: Callable[[int], str], indices: Indices) -> str:
+    listed = ", ".join(name(int(index)) for index in indices[:_MOST_NAMES])
+    return listed if indices.size <= _MOST_NAMES else f"{listed} and {indices.size - _MOST_NAMES} more"
