@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from pyomo_lop.arrays import Indices, Mask, Vector
 from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.forest import Forest
-from pyomo_lop.nl.indexing import some, where
+from pyomo_lop.nl.indexing import look_up, some, where
 
-_ALWAYS_AFFINE = op.among(op.PLUS, op.MINUS, op.NEGATE, op.SUM)
+_SUMS_MERGED = np.arange(256, dtype=np.uint8)
+_SUMS_MERGED[[op.PLUS, op.MINUS, op.NEGATE]] = op.SUM
 _STEPS = ~op.among(op.SUM, op.NUMBER, op.VARIABLE, op.STRING)
 _JUMPS = (op.FLOOR, op.CEIL, op.REMAINDER, op.QUOTIENT, op.ROUND, op.TRUNCATE, op.IF)
 
@@ -34,7 +35,7 @@ class Folded:
 
 
 def is_step(codes: NDArray[np.uint8]) -> Mask:
-    return _STEPS.take(codes)
+    return look_up(_STEPS, codes)
 
 
 def fold(forest: Forest) -> Folded:
@@ -51,7 +52,7 @@ def fold(forest: Forest) -> Folded:
 def classify(forest: Forest) -> tuple[NDArray[np.uint8], Vector, Vector]:
     """The codes, each node's factor within an affine parent, and the numbers that are left as terms."""
     original, values = forest.codes, forest.values
-    codes = np.where(_ALWAYS_AFFINE.take(original), np.uint8(op.SUM), original)
+    codes = look_up(_SUMS_MERGED, original)
     is_number = original == op.NUMBER
     factors, constants = np.ones(forest.size), np.where(is_number, values, 1.0)
 

@@ -8,11 +8,12 @@ import numpy as np
 
 from pyomo_lop.arrays import Pattern, SparseMatrix, Vector
 from pyomo_lop.nl.file import NlFile
+from pyomo_lop.nl.indexing import some
 from pyomo_lop.nl.undefined import Fault, UndefinedError
 
 
 def all_finite(values: Vector) -> bool:
-    return np.count_nonzero(np.isfinite(values)) == values.size
+    return 0 not in np.isfinite(values).tobytes()
 
 
 class Evaluator(ABC):
@@ -29,7 +30,7 @@ class Evaluator(ABC):
         self._values: tuple[float, Vector] | None = None
         self._derivatives: tuple[Vector, SparseMatrix] | None = None
         self._constant_jacobian = None
-        if np.count_nonzero(nl.linear_outputs[:-1]) == nl.m:
+        if not some(~nl.linear_outputs[:-1]):
             pattern = self.jacobian_pattern
             self._constant_jacobian = SparseMatrix(pattern, nl.linear.values[: pattern.size])
         self._constant_hessian = quadratic and self._constant_jacobian is not None
@@ -38,6 +39,11 @@ class Evaluator(ABC):
     @property
     @abstractmethod
     def hessian_pattern(self) -> Pattern: ...
+
+    @property
+    def _x(self) -> Vector:
+        """The latest point."""
+        return np.frombuffer(self._point or b"")
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         point = np.asarray(x, float).tobytes()

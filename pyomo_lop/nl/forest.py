@@ -36,11 +36,6 @@ class Forest:
         return self.starts[1:] - self.starts[:-1]
 
     @cached_property
-    def trees(self) -> Indices:
-        """The tree of each node."""
-        return np.arange(self.starts.size - 1).repeat(self.tree_sizes)
-
-    @cached_property
     def variable_nodes(self) -> Indices:
         return where(self.codes == op.VARIABLE)
 
@@ -50,16 +45,26 @@ class Forest:
         return self.values[self.variable_nodes].astype(np.intp)
 
     @cached_property
-    def code_counts(self) -> Indices:
-        return np.bincount(self.codes, minlength=256)
+    def variable_trees(self) -> Indices:
+        """The tree of each of variable_nodes."""
+        bounds = self.variable_nodes.searchsorted(self.starts)
+        return np.arange(bounds.size - 1).repeat(bounds[1:] - bounds[:-1])
+
+    @cached_property
+    def _code_bytes(self) -> bytes:
+        return self.codes.tobytes()
 
     def uses(self, *codes: int) -> bool:
-        counts = self.code_counts
-        return any(counts[code] for code in codes)
+        return any(map(self._code_bytes.__contains__, codes))
+
+    def uses_only(self, *codes: int) -> bool:
+        return not self._code_bytes.translate(None, bytes(codes))
 
     def owed(self) -> Indices:
         """How many operands its tree still lacks after each node."""
-        return (self.arities - 1).cumsum() + self.trees + 1
+        changes = self.arities - 1
+        changes[self.starts[:-1]] += 1
+        return changes.cumsum(out=changes)
 
     @cached_property
     def first_operands(self) -> Indices:

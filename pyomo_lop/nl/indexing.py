@@ -17,7 +17,7 @@ def offsets(lengths: NDArray[np.integer]) -> Indices:
 
 def ranges(starts: Indices, lengths: Indices) -> Indices:
     """The ranges [start, start + length), one after another."""
-    indices: Indices = (starts + lengths - lengths.cumsum()).repeat(lengths)
+    indices = (starts + lengths - lengths.cumsum(dtype=np.intp)).repeat(lengths)
     indices += np.arange(indices.size)
     return indices
 
@@ -28,8 +28,8 @@ def where(mask: Mask) -> Indices:
 
 
 def some(mask: Mask) -> bool:
-    """mask.any(), at a third of its overhead."""
-    return bool(np.count_nonzero(mask))
+    """mask.any(), at a tenth of its overhead."""
+    return 1 in mask.tobytes()
 
 
 def stable_order(keys: Indices) -> Indices:
@@ -55,9 +55,24 @@ def distinct(keys: Indices) -> Indices:
 
 def merge(keys: Indices) -> tuple[Indices, Indices]:
     """The sorted keys, each once, and where each given key is among them."""
+    if keys.size > 10_000 and (span := int(keys.max()) + 1) < 4 * keys.size:
+        present = np.zeros(span, bool)
+        present[keys] = True
+        return where(present), present.cumsum()[keys] - 1
     order = keys.argsort(kind="stable")  # The keys come in long sorted runs, which this sort exploits.
     ordered = keys[order]
     new = run_starts(ordered)
     places = np.empty(keys.size, np.intp)
     places[order] = new.cumsum() - 1
     return ordered[new], places
+
+
+def at_every_byte(data: bytes | bytearray, code: str) -> NDArray:
+    """A view whose entry k is the number of this type that starts at byte k."""
+    kind = np.dtype(code)
+    return np.ndarray((len(data) - kind.itemsize + 1,), kind, data, 0, (1,))
+
+
+def look_up(table: NDArray, keys: NDArray[np.uint8]) -> NDArray:
+    """table[keys] for 256 one-byte entries, without NumPy's widening of every key to eight bytes."""
+    return np.frombuffer(bytearray(keys.data).translate(table.data), table.dtype)

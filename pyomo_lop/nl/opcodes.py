@@ -51,7 +51,7 @@ def among(*codes: int) -> Mask:
 COUNTED = among(MIN, MAX, SUM, PIECEWISE, ALL, ANY, 59, 60, 61, 74, 75)
 """Operators whose next line gives the number of operands."""
 
-ARITY = np.full(CODES, -1, np.intp)
+ARITY = np.full(256, -1, np.int8)
 """−1 for the codes that are not supported; 0 for leaves and where the file gives the number."""
 ARITY[[NUMBER, VARIABLE, CALL, STRING, MIN, MAX, SUM, PIECEWISE, ALL, ANY]] = 0
 ARITY[[FLOOR, CEIL, ABS, NEGATE, NOT, *range(TANH, SUM)]] = 1

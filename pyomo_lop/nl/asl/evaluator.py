@@ -113,7 +113,7 @@ class AslEvaluator(Evaluator):
         return NumpyEvaluator(self.nl)
 
     def _undefined(self, order: int) -> UndefinedError:
-        x = np.frombuffer(self._point or b"")
+        x = self._x
         return UndefinedError(self.nl, x, lambda: self._second_opinion.fault(x) or Fault(order, None))
 
 

@@ -1,8 +1,9 @@
 """Which files ASL evaluates correctly and without any way to end the process.
 
 On random expressions ASL 20190702 gives wrong Hessians, or crashes, with defined variables, if, min, max,
-piecewise-linear terms and rounding. Its Hessian routine has no error trap, it recurses over trees, and it
-allocates a dense block for each nonlinear term. What is left for it is smooth expressions of moderate shape.
+piecewise-linear terms, rounding and products with 0. Its Hessian routine has no error trap, it recurses over
+trees, and it allocates a dense block for each nonlinear term. What is left for it is smooth expressions of
+moderate shape.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ WIDEST = 2000
 """Occurrences of variables in one nonlinear term."""
 
 _ARITHMETIC = (op.PLUS, op.MINUS, op.TIMES, op.DIVIDE, op.POWER, op.NEGATE, op.SUM, op.ABS)
-_UNRELIABLE = ~op.among(*_ARITHMETIC, *range(op.TANH, op.SUM), op.NUMBER, op.VARIABLE)
+_RELIABLE = (*_ARITHMETIC, *range(op.TANH, op.SUM), op.NUMBER, op.VARIABLE)
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,9 @@ class Verdict:
 
 def examine(nl: NlFile) -> Verdict:
     forest = nl.forest
-    if not nl.n or nl.defined or some(forest.code_counts[_UNRELIABLE] > 0) or _has_fragile_power(forest):
+    if not nl.n or nl.defined or not forest.uses_only(*_RELIABLE) or _has_fragile_power(forest):
+        return Verdict(False)
+    if _is_unsimplified(forest):
         return Verdict(False)
     if forest.size <= DEEPEST or forest.tree_sizes.max() <= DEEPEST:
         return Verdict(True)
@@ -54,6 +57,21 @@ def _has_fragile_power(forest: Forest) -> bool:
     values = forest.values[exponents]
     plain = (codes[exponents] == op.NUMBER) & ((values >= 2) | ((values < 1) & (values != 0)))
     return some(~plain & (base_codes != op.NUMBER))
+
+
+def _is_unsimplified(forest: Forest) -> bool:
+    """Whether there is a product with 0 or an operation on constants alone, which ASL does not expect."""
+    codes, arities, is_number = forest.codes, forest.arities, forest.codes == op.NUMBER
+    # Such an operation is followed directly by its operands.
+    nodes = where((arities[:-1] > 0) & is_number[1:])
+    others = (~is_number).cumsum()
+    constant = nodes[others[nodes + arities[nodes]] == others[nodes]]
+    # A whole tree that adds two numbers is harmless, and arises when a constant is added to a linear row.
+    if constant.size and some((codes[constant] != op.PLUS) | ~np.isin(constant, forest.starts)):
+        return True
+    zeros = is_number & (forest.values == 0)
+    zeros[forest.starts[:-1]] = False
+    return some(zeros) and some(codes[forest.parents[zeros]] == op.TIMES)
 
 
 def _examine_shape(forest: Forest) -> Verdict:

@@ -16,12 +16,11 @@ from pyomo_lop.arrays import Indices
 from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.forest import Forest
-from pyomo_lop.nl.indexing import offsets, where
-from pyomo_lop.nl.parse.binary import at_every_byte
+from pyomo_lop.nl.indexing import at_every_byte, look_up, offsets, where
 
-_KEYS = np.full(op.CODES, ord("o"), np.uint8)
+_KEYS = np.full(256, ord("o"), np.uint8)
 _KEYS[[op.NUMBER, op.VARIABLE]] = list(b"nv")
-_SIZES = np.where(op.among(op.NUMBER, op.SUM), 9, 5)
+_SIZES = np.where(op.among(op.NUMBER, op.SUM), 9, 5).astype(np.uint8)
 
 
 def render(nl: NlFile, rows: int) -> list[bytes | bytearray]:
@@ -47,21 +46,28 @@ def render(nl: NlFile, rows: int) -> list[bytes | bytearray]:
 
 def _trees(forest: Forest, rows: int, maximise: bool) -> bytearray:
     codes, arities, values, roots = forest.codes, forest.arities, forest.values, forest.starts[:-1]
-    sizes, fields = _SIZES.take(codes), codes.astype(np.int32)
+    sizes, fields = look_up(_SIZES, codes), codes.astype(np.int32)
     fields[forest.variable_nodes] = forest.variables
     sums = where(codes == op.SUM)
     # ASL wants three terms in a sum. Two are a plus, and one needs no operator.
     short, sums = sums[arities[sums] < 3], sums[arities[sums] >= 3]
     fields[short], sizes[short] = op.PLUS, 5 * (arities[short] - 1)
+    if forest.uses(op.DIVIDE):
+        # ASL loses the gradient of some sums over a constant, such as (2x + y)/2, but not of products.
+        quotients = where(codes == op.DIVIDE)
+        divisors = forest.operands[forest.first_operands[quotients] + 1]
+        constant = (codes[divisors] == op.NUMBER) & (np.abs(values[divisors]) > 1e-300)
+        values, divisors = values.copy(), divisors[constant]
+        fields[quotients[constant]], values[divisors] = op.TIMES, 1 / values[divisors]
 
     spans = sizes.copy()
     spans[roots] += 5
     spans[roots[-1]] += 4
-    places = spans.cumsum() - sizes
+    places = spans.cumsum(dtype=np.intp) - sizes
     data = bytearray(int(places[-1] + sizes[-1]))
     letters, integers, reals = (at_every_byte(data, code) for code in ("B", "=i", "=d"))
     # An omitted node shares its place with the next one, which is assigned later and so remains.
-    letters[places], integers[places + 1] = _KEYS.take(codes), fields
+    letters[places], integers[places + 1] = look_up(_KEYS, codes), fields
     numbers = where(codes == op.NUMBER)
     reals[places[numbers] + 1] = values[numbers]
     integers[places[sums] + 5] = arities[sums]

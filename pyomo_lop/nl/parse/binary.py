@@ -10,11 +10,10 @@ import struct
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyomo_lop.errors import InputError
 from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.indexing import offsets, ranges, where
+from pyomo_lop.nl.indexing import at_every_byte, look_up, offsets, ranges, where
 from pyomo_lop.nl.parse.header import Header
 from pyomo_lop.nl.parse.records import NO_KEY, Records
 
@@ -34,7 +33,7 @@ _LAYOUTS = {
 """In the notation of the struct module, where x skips the key."""
 _SIZES = [struct.calcsize("=" + _LAYOUTS.get(kind, "")) for kind in range(256)]
 _STEPS = [_SIZES[key] if chr(key) in "CLOrbnslvf012345" else 0 for key in range(256)]
-_FIELD_COUNTS = np.array([len(_LAYOUTS.get(kind, "").lstrip("x")) for kind in range(256)])
+_FIELD_COUNTS = np.array([len(_LAYOUTS.get(kind, "").lstrip("x")) for kind in range(256)], np.uint8)
 _COUNTED = op.COUNTED.tolist()
 
 
@@ -61,7 +60,8 @@ def read_binary(data: bytes, header: Header, path: str) -> Records:
             np.concatenate((kinds, layouts.astype(np.uint8).repeat(lengths)))[order],
         )
 
-    starts = offsets(_FIELD_COUNTS[kinds])
+    counts = look_up(_FIELD_COUNTS, kinds)
+    starts = offsets(counts)
     numbers = np.empty(starts[-1])
     for kind in where(np.bincount(kinds) > 0).tolist():
         records = where(kinds == kind)
@@ -78,13 +78,7 @@ def read_binary(data: bytes, header: Header, path: str) -> Records:
         return f"byte {places[record] if record < places.size else len(data)}"
 
     words = {int(places.searchsorted(offset)): word for offset, word in walk.words.items()}
-    return Records(np.where(kinds < ord("A"), np.uint8(NO_KEY), kinds), starts, numbers, words, place)
-
-
-def at_every_byte(data: bytes | bytearray, code: str) -> NDArray:
-    """A view whose entry k is the number of this type that starts at byte k."""
-    kind = np.dtype(code)
-    return np.ndarray((len(data) - kind.itemsize + 1,), kind, data, 0, (1,))
+    return Records(np.where(kinds < ord("A"), np.uint8(NO_KEY), kinds), counts, starts, numbers, words, place)
 
 
 def _walk(data: bytes, header: Header, path: str) -> _Walk:

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_lop.arrays import Indices
 from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.forest import Forest
-from pyomo_lop.nl.indexing import some, where
+from pyomo_lop.nl.indexing import look_up, some, where
 from pyomo_lop.nl.parse.records import NO_KEY
 from pyomo_lop.nl.parse.segments import Segments
 
@@ -21,12 +21,13 @@ def read_expressions(segments: Segments) -> tuple[Forest, bool, tuple[bytes, ...
     """The forest, whether the objective is maximised, and the strings that external functions are given."""
     header = segments.header
     owners = where(segments.has_expression)
-    nodes = where(_IS_NODE.take(segments.records.keys))
+    nodes = where(look_up(_IS_NODE, segments.records.keys))
     forest = _read_trees(segments, owners, nodes)
     strings = _take_strings(segments, forest, nodes)
     _check_leaves(segments, forest, nodes)
     trees = _trees_by_subject(segments, owners)
-    rows, objectives, defined = np.split(trees, (header.m, header.m + header.objectives))
+    outputs = header.m + header.objectives
+    rows, objectives, defined = trees[: header.m], trees[header.m : outputs], trees[outputs:]
 
     if header.defined:
         forest = _resolve_defined(segments, forest, owners, nodes, defined)
@@ -48,13 +49,13 @@ def _read_trees(segments: Segments, owners: Indices, nodes: Indices) -> Forest:
     # A string has no number, so its index may lie past the end.
     values = np.append(records.numbers, 0.0) if records.words else records.numbers
     values = values[records.starts[nodes]]
-    codes = _CODES.take(keys)
+    codes = look_up(_CODES, keys)
     operators = where(keys == ord("o"))
     codes[operators] = segments.indices(values[operators], nodes[operators], op.NUMBER, "operator")
-    arities = op.ARITY.take(codes)
+    arities = look_up(op.ARITY, codes).astype(np.intp)
     segments.forbid(arities < 0, nodes, lambda k: _unsupported(int(codes[k])))
 
-    counted = where(op.COUNTED.take(codes))
+    counted = where(look_up(op.COUNTED, codes))
     count_lines = nodes[counted] + 1
     if counted.size:
         if count_lines[-1] == records.keys.size:
@@ -170,7 +171,7 @@ def _resolve_defined(
     defining_tree = np.concatenate((np.full(n, -1), defined))
     is_definition = segments.keys[owners] == ord("V")
     for used, users, records in (
-        (forest.variables, forest.trees[forest.variable_nodes], nodes[forest.variable_nodes]),
+        (forest.variables, forest.variable_trees, nodes[forest.variable_nodes]),
         (variables, np.arange(owners.size).repeat(counts), lines),
     ):
         early = (defining_tree[used] >= users) & is_definition[users]

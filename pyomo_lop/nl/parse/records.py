@@ -17,6 +17,7 @@ NO_KEY = 0
 class Records:
     keys: NDArray[np.uint8]
     """The letter that opens each record, or NO_KEY."""
+    field_counts: NDArray[np.integer]
     starts: Indices
     """Record r has the fields numbers[starts[r]:starts[r + 1]]."""
     numbers: Vector

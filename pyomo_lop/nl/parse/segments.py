@@ -12,7 +12,7 @@ import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, Vector
 from pyomo_lop.errors import InputError
-from pyomo_lop.nl.indexing import ranges, some, where
+from pyomo_lop.nl.indexing import look_up, ranges, some, where
 from pyomo_lop.nl.opcodes import among
 from pyomo_lop.nl.parse.header import Header
 from pyomo_lop.nl.parse.records import NO_KEY, Records
@@ -32,8 +32,8 @@ _LENGTH_FIRST, _LENGTH_SECOND = among(*b"xdkK"), among(*b"VSJG")
 class Segments:
     def __init__(self, records: Records, header: Header, path: str, names: Names) -> None:
         self.records, self.header, self.path, self.names = records, header, path, names
-        self.field_counts = records.starts[1:] - records.starts[:-1]
-        self.openers = where(_OPENS_SEGMENT.take(records.keys))
+        self.field_counts = records.field_counts
+        self.openers = where(look_up(_OPENS_SEGMENT, records.keys))
         self.keys = records.keys[self.openers]
         self._key_bytes = self.keys.tobytes()
         self._check_records()
@@ -71,7 +71,8 @@ class Segments:
 
     def indices(self, values: Vector, records: Indices, limit: int | Indices, what: str) -> Indices:
         """These fields as whole numbers below the limit."""
-        whole = np.fmin(np.fmax(values, 0.0), limit).astype(np.intp)
+        clipped = np.fmax(values, 0.0)
+        whole = np.fmin(clipped, limit, out=clipped).astype(np.intp)
         self.forbid(
             (whole != values) | (whole == limit), records, lambda k: f"{values[k]:.12g} is not a valid {what}"
         )
@@ -92,7 +93,7 @@ class Segments:
 
     def _check_records(self) -> None:
         keys = self.records.keys
-        wrong = (_FIELDS.take(keys) != self.field_counts) & (keys != NO_KEY)
+        wrong = (look_up(_FIELDS, keys) != self.field_counts) & (keys != NO_KEY)
         if some(wrong):
             record = int(wrong.argmax())
             key, wanted, found = chr(keys[record]), _FIELDS[keys[record]], self.field_counts[record]

@@ -14,7 +14,7 @@ def read_sparsity(segments: Segments, forest: Forest) -> tuple[SparseMatrix, Mas
     """The outputs' linear terms, the outputs with no others, and the forest less unused defined variables."""
     n, m, defined = segments.header.n, segments.header.m, segments.header.defined
     keys, coefficients = _read_entries(segments)
-    outputs, variables = forest.trees[forest.variable_nodes] - defined, forest.variables
+    outputs, variables = forest.variable_trees - defined, forest.variables
     if defined:
         outputs, variables, used = _through_defined(outputs, variables, n, defined)
         if not used.all():

@@ -11,14 +11,16 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from pyomo_lop.arrays import Indices, Vector
+from pyomo_lop.arrays import Indices, Mask, Vector
 from pyomo_lop.errors import InputError
-from pyomo_lop.nl.indexing import offsets, where
+from pyomo_lop.nl.indexing import at_every_byte, look_up, offsets, ranges, where
 from pyomo_lop.nl.names import printable
 from pyomo_lop.nl.parse.header import Header
 from pyomo_lop.nl.parse.records import NO_KEY, Records
 
 _BLOCK_BYTES = 1 << 18
+_FEW_WORDS = 1000
+_LAST_BYTES = np.array([(1 << 64) - (1 << 64 - 8 * count) for count in range(9)], np.uint64)
 _NEWLINE, _SPACE = b"\n "
 _COMMENT = re.compile(rb"#[^\n]*")
 _INDENT = re.compile(rb"\n[ \t]+")
@@ -28,11 +30,12 @@ _KEYS = np.array([byte if bytes([byte]).isalpha() else NO_KEY for byte in range(
 
 def read_text(data: bytes, header: Header, path: str) -> Records:
     # From here on a newline opens each line, and one more closes the last.
-    body = data[header.size - 1 :] + b"\n" if len(data) > header.size else b"\n"
+    body = data[header.size - 1 :] if len(data) > header.size else b""
+    body += b"" if body.endswith(b"\n") else b"\n"
     if b"\n " in body[:2000] or b"\n\t" in body[:2000]:
         body = _INDENT.sub(b"\n", body)
     body, words = _take_words(body)
-    blocks: list[tuple[NDArray[np.uint8], Indices, Vector]] = []
+    blocks: list[tuple[NDArray[np.uint8], NDArray[np.int32], Vector]] = []
     position, line = 0, header.lines + 1
     while position < len(body) - 1 or not blocks:
         end = body.find(b"\n", min(position + _BLOCK_BYTES, len(body) - 1))
@@ -41,7 +44,8 @@ def read_text(data: bytes, header: Header, path: str) -> Records:
     keys, counts, numbers = blocks[0] if len(blocks) == 1 else map(np.concatenate, zip(*blocks, strict=True))
 
     filled = (keys != NO_KEY) | (counts > 0)
-    keys, counts = keys[filled], counts[filled]
+    if np.count_nonzero(filled) < filled.size:
+        keys, counts = keys[filled], counts[filled]
     worded = where((keys == ord("S")) | (keys == ord("F")) | (keys == ord("h"))).tolist() if words else []
 
     def place(record: int) -> str:
@@ -53,7 +57,9 @@ def read_text(data: bytes, header: Header, path: str) -> Records:
         lines = where(filled)
         record = next(record for record in worded if lines[record] not in words)
         raise InputError(f"{path}, {place(record)}: a name or string is missing or malformed.")
-    return Records(keys, offsets(counts), numbers, dict(zip(worded, words.values(), strict=True)), place)
+    return Records(
+        keys, counts, offsets(counts), numbers, dict(zip(worded, words.values(), strict=True)), place
+    )
 
 
 def _take_words(body: bytes) -> tuple[bytes, dict[int, bytes]]:
@@ -76,29 +82,69 @@ def _take_words(body: bytes) -> tuple[bytes, dict[int, bytes]]:
     return b"".join([*pieces, body[position:]]), words
 
 
-def _read_block(block: bytes, path: str, first_line: int) -> tuple[NDArray[np.uint8], Indices, Vector]:
+def _read_block(
+    block: bytes, path: str, first_line: int
+) -> tuple[NDArray[np.uint8], NDArray[np.int32], Vector]:
     """Each line's key and how many numbers it has, and all the numbers."""
     if b"#" in block:
         block = _COMMENT.sub(b"", block)
     letters = np.frombuffer(block, np.uint8).copy()
-    newlines = where(letters == _NEWLINE)
-    line_starts = newlines[:-1] + 1
-    keys = _KEYS.take(letters.take(line_starts))
+    is_newline = letters == _NEWLINE
+    line_starts = where(is_newline)[:-1] + 1
+    keys = look_up(_KEYS, letters.take(line_starts))
     letters[line_starts[keys != NO_KEY]] = _SPACE
     inked = letters > _SPACE
-    edges = where(inked[1:] != inked[:-1]) + 1
-    starts, ends = edges[::2], edges[1::2]
-    before = starts.searchsorted(newlines)
+    starts, ends = where(inked[1:] > inked[:-1]) + 1, where(inked[1:] < inked[:-1]) + 1
     numbers = _convert(letters, starts, ends)
     if numbers is None:
         index, word = _first_bad_word(letters.tobytes())
         raise InputError(f"{path}, line {first_line + index}: expected a number, found '{printable(word)}'.")
-    return keys, before[1:] - before[:-1], numbers
+    # Among the words' starts and the newlines together, a line's words lie between two newlines.
+    marks = is_newline.copy()
+    marks[starts] = True
+    breaks = where(is_newline.take(where(marks)))
+    return keys, (breaks[1:] - breaks[:-1] - 1).astype(np.int32), numbers
 
 
 def _convert(letters: NDArray[np.uint8], starts: Indices, ends: Indices) -> Vector | None:
     """The numbers spelled from each start to its end, or None if a word is no number."""
-    return _parse(letters.tobytes(), starts.size)
+    if starts.size < _FEW_WORDS:
+        return _parse(letters.tobytes(), starts.size)
+    numbers, plain = _short_integers(letters, ends, ends - starts)
+    others = where(~plain)
+    # Each word is taken with the space that follows it.
+    text = letters[ranges(starts[others], ends[others] - starts[others] + 1)].tobytes()
+    parsed = _parse(text, others.size)
+    if parsed is None:
+        return None
+    numbers[others] = parsed
+    return numbers
+
+
+def _short_integers(letters: NDArray[np.uint8], ends: Indices, lengths: Indices) -> tuple[Vector, Mask]:
+    """The values of the words of up to eight digits, with or without a minus, and which words those are.
+
+    Most of a file is such words. The eight bytes that end one are read as a single integer, whose digits are
+    then combined in pairs, fours and eights.
+    """
+    padded = bytes(8) + letters.tobytes()
+    negative = letters.take(ends - lengths) == ord("-")
+    lengths = lengths - negative
+    digits = at_every_byte(padded, "<u8")[ends]
+    digits ^= _each_byte(ord("0"))
+    digits &= _LAST_BYTES.take(lengths, mode="clip")
+    plain = ((digits + _each_byte(0x76) | digits) & _each_byte(0x80) == 0) & (lengths <= 8) & (lengths > 0)
+    for bits, mask in ((8, 0x00FF00FF00FF00FF), (16, 0x0000FFFF0000FFFF), (32, 0xFFFFFFFF)):
+        digits *= np.uint64((10 ** (bits // 8) << bits) + 1)
+        digits >>= np.uint64(bits)
+        digits &= np.uint64(mask)
+    numbers = digits.view(np.int64).astype(float)
+    np.negative(numbers, out=numbers, where=negative)
+    return numbers, plain
+
+
+def _each_byte(byte: int) -> np.uint64:
+    return np.uint64(0x0101010101010101 * byte)
 
 
 def _parse(text: bytes, count: int) -> Vector | None:

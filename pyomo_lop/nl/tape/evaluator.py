@@ -175,4 +175,4 @@ class NumpyEvaluator(Evaluator):
         return fault
 
     def _undefined(self, fault: Fault) -> UndefinedError:
-        return UndefinedError(self.nl, np.frombuffer(self._point or b""), lambda: fault)
+        return UndefinedError(self.nl, self._x, lambda: fault)

@@ -89,55 +89,59 @@ class OuterProducts:
 
     def _as_matrices(self, short: Mask) -> list[_Part]:
         """The part for the pairs of long gradients, if it pays. Those pairs are then no longer short."""
-        gradients = self._gradients
-        left_counts, right_counts = gradients.counts[self._left], gradients.counts[self._right]
-        pairs = where(np.minimum(left_counts, right_counts) >= _LONG_GRADIENT)
-        if not pairs.size or (products := int(left_counts[pairs] @ right_counts[pairs])) < _FEW_PRODUCTS:
+        gradients, left, right = self._gradients, self._left, self._right
+        pairs = where(np.minimum(gradients.counts[left], gradients.counts[right]) >= _LONG_GRADIENT)
+        if not pairs.size:
             return []
-        sides = [
-            ranges(gradients.starts[side], gradients.counts[side])
-            for side in (self._left[pairs], self._right[pairs])
-        ]
-        used = np.zeros(self._n, bool)
-        used[gradients.variables[sides[0]]] = used[gradients.variables[sides[1]]] = True
-        variables, local = where(used), used.cumsum() - 1
-        dense = (
-            pairs.size * variables.size**2 < _DENSE_ADVANTAGE * products and variables.size**2 < 8 * products
-        )
-        if not dense and products < _MANY_PRODUCTS:
+        # With each pair of different slots in both orders, the sum is LᵀR for two matrices of gradients.
+        crossed = pairs[left[pairs] != right[pairs]]
+        left, right = np.append(left[pairs], right[crossed]), np.append(right[pairs], left[crossed])
+        pairs, products = np.append(pairs, crossed), int(gradients.counts[left] @ gradients.counts[right])
+        if products < _FEW_PRODUCTS:
+            return []
+        matrices = _Matrices(gradients, left, right, products)
+        if not matrices.dense and products < _MANY_PRODUCTS:
             return []
         short[pairs] = False
-        shape = (pairs.size, variables.size)
-        layouts = [
-            (local[gradients.variables[side]], offsets(counts[pairs]))
-            for side, counts in zip(sides, (left_counts, right_counts), strict=True)
-        ]
-        halves = np.where(self._left[pairs] == self._right[pairs], 0.5, 1.0)
-
-        def symmetric(left: Vector, right: Vector) -> Any:
-            """LᵀR + RᵀL: all of it if dense, and otherwise its lower triangle."""
-            a, b = (
-                sparse.csr_array((v, *layout), shape)
-                for v, layout in zip((left, right), layouts, strict=True)
-            )
-            product = a.toarray().T @ b.toarray() if dense else a.T @ b
-            return product + product.T if dense else sparse.tril(product + product.T, format="csr")
-
-        structure = symmetric(np.ones(sides[0].size), np.ones(sides[1].size))
-        if not dense:
-            structure.sort_indices()
-        rows, columns = (np.tril(structure) if dense else structure).nonzero()
-        lengths, entries = left_counts[pairs], gradients.entries
+        rows, columns = matrices.lower_triangle()
 
         def bind(places: Indices, size: int) -> Sum:
-            def total(weights: Vector) -> Vector:
-                scales = (weights[pairs] * halves).repeat(lengths)
-                values = np.zeros(size)
-                values[places] = np.ravel(
-                    symmetric(scales * entries[sides[0]], entries[sides[1]])[rows, columns]
-                )
-                return values
+            return lambda weights: scatter_add(places, matrices.product(weights[pairs]), size)
 
-            return total
+        return [_Part(rows * self._n + columns, bind)]
 
-        return [_Part(variables[rows] * self._n + variables[columns], bind)]
+
+class _Matrices:
+    """Lᵀ·diag(weights)·R, where L and R hold the gradients of two lists of slots with the same variables."""
+
+    def __init__(self, gradients: Gradients, left: Indices, right: Indices, products: int) -> None:
+        self._gradients, self._lengths = gradients, gradients.counts[left]
+        self._entries = [ranges(gradients.starts[side], gradients.counts[side]) for side in (left, right)]
+        self._variables, columns = merge(gradients.variables[np.concatenate(self._entries)])
+        starts = [offsets(gradients.counts[side]) for side in (left, right)]
+        self._layouts = list(zip(np.split(columns, [self._entries[0].size]), starts, strict=True))
+        width = self._variables.size
+        self._shape = (left.size, width)
+        self.dense = left.size * width**2 < _DENSE_ADVANTAGE * products and width**2 < 8 * products
+
+    def lower_triangle(self) -> tuple[Indices, Indices]:
+        """Fix the positions that `product` reports, and return them."""
+        structure = self._multiply(*(np.ones(entries.size) for entries in self._entries))
+        rows, columns = (np.tril(structure) if self.dense else sparse.tril(structure)).nonzero()
+        self._positions = (rows * self._shape[1] + columns) if self.dense else (rows, columns)
+        return self._variables[rows], self._variables[columns]
+
+    def product(self, weights: Vector) -> Vector:
+        left, right = (self._gradients.entries[entries] for entries in self._entries)
+        product = self._multiply(left * weights.repeat(self._lengths), right)
+        if self.dense:
+            return product.take(self._positions)
+        product.sum_duplicates()  # Sorts the rows, so that entries are found by bisection.
+        return np.ravel(product[self._positions])
+
+    def _multiply(self, *values: Vector) -> Any:
+        left, right = (
+            sparse.csr_array((entries, *layout), self._shape)
+            for entries, layout in zip(values, self._layouts, strict=True)
+        )
+        return left.toarray().T @ right.toarray() if self.dense else left.T @ right
