@@ -19,7 +19,7 @@ from models.scalable.allocation import allocation
 from pyomo_lop import Result, Status, nl
 from pyomo_lop.methods.fonco import Parameters
 from pyomo_lop.methods.fonco.model import LinearModel, Point
-from pyomo_lop.methods.fonco.simplex import Simplex
+from pyomo_lop.methods.fonco.simplex import Simplex, Vertex
 from pyomo_lop.methods.fonco.subproblem import solve_subproblem
 from pyomo_lop.option_parser import parse_options
 from pyomo_lop.problem.model import Functions, Problem
@@ -85,6 +85,18 @@ def test_every_vertex_bounds_the_best_decrease_from_both_sides(seed: int, tmp_pa
     assert simplex.pivots == 15
     for d, lam, _ in vertices:
         assert model.decrease(d, 0.1) <= best <= model.decrease_bound(lam, 0.1)
+
+
+def test_the_simplex_tolerance_does_not_lower_the_weight(tmp_path: Path) -> None:
+    m, (x, y) = variables([0, 0])
+    model = model_at_start(problem_of(minimise(m, -x - y, x + y <= 0, x - y == 0), tmp_path))
+
+    class Sloppy(Simplex):
+        def advance(self, pivots: int) -> Vertex:
+            vertex = super().advance(pivots)
+            return vertex._replace(d=vertex.d + 1e-10)
+
+    assert solve_subproblem(Sloppy(model.point.problem), model, 0.5, 1e-30, Parameters()).rho == 0.5
 
 
 def test_psst_keeps_a_share_of_the_gain_in_feasibility(tmp_path: Path) -> None:

@@ -139,10 +139,11 @@ def test_functions_are_evaluated_within_the_bounds_only(
 
 
 def test_the_barrier_does_not_chase_a_flat_direction() -> None:
-    m, (x, y) = variables([3, 1], lower=0)
-    result = solve(minimise(m, pyo.cos(x) + pyo.exp(-(x**2) * 4) / (1 + y) / 1e6 - pyo.exp(-((x - 9) ** 2))))
-    assert result.status is Status.OPTIMAL
-    assert result.x.max() < 1e4
+    m, (x, y) = variables([0.1, 1], lower=[None, 0])
+    assert solve(minimise(m, x**4 - 2 * x**2 + pyo.exp(-(y**2)) * (x - 1) ** 2)).objective == pytest.approx(
+        -1
+    )
+    assert y.value < 20
 
 
 def test_infeasibility_is_reported() -> None:

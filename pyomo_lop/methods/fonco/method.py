@@ -84,8 +84,8 @@ def _scaled_iterates(problem: Problem, options: Options, feasible_within: Vector
 
 def _next_weight(step: Step, stalled: bool, infeasible: bool, parameters: Parameters) -> float:
     """A ρ far below what the multipliers need makes φ reject good steps along curved rows, so it recovers."""
-    if stalled:
-        return max(LEAST_WEIGHT, step.rho / 10) if infeasible else step.rho
+    if stalled and infeasible:
+        return max(LEAST_WEIGHT, step.rho / 10)
     if largest(step.lam) < _SMALL_MULTIPLIER:
         return min(parameters.weight_init, 2 * step.rho)
     return step.rho

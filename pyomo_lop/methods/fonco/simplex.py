@@ -16,14 +16,15 @@ from pyomo_lop.arrays import Vector, largest
 from pyomo_lop.methods.fonco.model import LinearModel
 from pyomo_lop.problem.model import Problem
 
+TOLERANCE = 1e-9
 _PRIMAL_SIMPLEX = 4
 _SETTINGS = {
     "output_flag": False,
     "solver": "simplex",
     "simplex_strategy": _PRIMAL_SIMPLEX,
     "presolve": "off",
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
+    "primal_feasibility_tolerance": TOLERANCE,
+    "dual_feasibility_tolerance": TOLERANCE,
     "small_matrix_value": 1e-12,
 }
 # HiGHS refuses entries and costs beyond these sizes. The model judges every step with the true ones.

@@ -19,7 +19,7 @@ import numpy as np
 from pyomo_lop.arrays import Vector
 from pyomo_lop.methods.fonco.model import LinearModel
 from pyomo_lop.methods.fonco.parameters import Parameters
-from pyomo_lop.methods.fonco.simplex import Simplex
+from pyomo_lop.methods.fonco.simplex import TOLERANCE, Simplex
 
 LEAST_WEIGHT = 1e-14
 _FIRST_BATCH = 5
@@ -40,7 +40,9 @@ def solve_subproblem(
     simplex: Simplex, model: LinearModel, rho: float, gamma: float, parameters: Parameters
 ) -> Step:
     point = model.point
-    gamma += float(point.row_noise.sum())  # a violation that is only rounding must not lower ρ
+    # A violation that is only rounding, or within the simplex method's tolerance, must not lower ρ.
+    reach = point.jacobian.absolute().dot(model.high - model.low)
+    gamma += float((point.row_noise + TOLERANCE * reach).sum())
     exact = parameters.beta_phi == 1
     attainable = point.violation
     simplex.load(model, rho)
