@@ -43,6 +43,7 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
         start_bound_duals=None if bound_duals is None else sign * bound_duals,
         user_scaling=_scaling(nl),
         names=nl.names,
+        describe_undefined=lambda x: describe_undefined(nl, x, libraries),
     )
 
 

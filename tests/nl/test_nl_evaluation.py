@@ -42,6 +42,7 @@ def test_the_latest_point_is_remembered_by_value(tmp_path, evaluator):
         ((op.EXP, "v0"), 3000, "exp(3000)"),
         ((op.ATAN, (op.DIVIDE, 1, "v0")), 0, "divide(1, 0)"),
         ((op.POWER, "v0", 2.5), -2, "pow(-2, 2.5)"),
+        ((op.POWER, "v0", 2**32), 2, "pow(2, 4.29497e+09)"),
         ((op.TIMES, "v0", "v0"), 1e200, "multiply(1e+200, 1e+200)"),
     ],
 )
@@ -125,6 +126,7 @@ def test_describing_an_undefined_point(tmp_path):
         "constraint balance is undefined or not finite in log(-3), at level = -3, flow = 5"
     )
     assert describe_undefined(nl, point(5, 3, 0)) is None
+    assert "level = -3" in make_problem(nl).describe_undefined(point(5, -3, 0))
 
 
 @both_evaluators

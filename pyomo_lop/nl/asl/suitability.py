@@ -56,6 +56,8 @@ def _has_fragile_power(forest: Forest) -> bool:
     exponents = powers + 2 if on_variables else forest.operands[forest.first_operands[powers] + 1]
     values = forest.values[exponents]
     plain = (codes[exponents] == op.NUMBER) & ((values >= 2) | ((values < 1) & (values != 0)))
+    # ASL converts a whole exponent to an int without a test for overflow.
+    plain &= np.abs(values) < 2**31
     return some(~plain & (base_codes != op.NUMBER))
 
 
