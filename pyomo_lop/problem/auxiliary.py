@@ -58,11 +58,6 @@ def find_auxiliaries(problem: Problem, system: SquareSystem, x: Vector) -> Auxil
     return Auxiliaries(pattern.columns[entries[chosen]], rows, -1 / slopes, offsets, is_paired[chosen])
 
 
-def has_general_pairs(problem: Problem, system: SquareSystem) -> bool:
-    """Whether the pattern shows a pair with an expression on both sides."""
-    return bool(_candidates(problem, system)[1].any())
-
-
 def _candidates(problem: Problem, system: SquareSystem) -> tuple[Indices, Mask]:
     """The Jacobian entries, in equations, of the variables that occur like a w and then like a v."""
     pattern, pairs, n = problem.functions.jacobian_pattern, system.pairs, problem.n

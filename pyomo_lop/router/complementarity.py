@@ -11,14 +11,14 @@ import numpy as np
 
 from pyomo_lop.arrays import Vector
 from pyomo_lop.driver import Driver, GiveUp
-from pyomo_lop.errors import InputError
+from pyomo_lop.errors import EvaluationError, InputError
 from pyomo_lop.methods import cdlop, udlop
 from pyomo_lop.methods.complementarity import finish, interior, proximal
 from pyomo_lop.methods.complementarity.diagnosis import is_rounding_error, worst_conditions
 from pyomo_lop.methods.complementarity.restarts import restarts
 from pyomo_lop.methods.registry import Iterates
 from pyomo_lop.options import Options
-from pyomo_lop.problem.auxiliary import has_general_pairs
+from pyomo_lop.problem.conditions import Conditions
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.scaling import Scaled
 from pyomo_lop.problem.square import SquareSystem, square_system
@@ -31,6 +31,9 @@ _METHODS: dict[str, Iterates] = {
     "proximal": proximal.iterates,
     "semismooth": finish.iterates,
 }
+_PLAIN_ORDER = "cdlop", "interior", "proximal", "udlop"
+_GENERAL_ORDER = "udlop", "interior", "proximal", "cdlop"
+_INTERIOR_ORDER = "interior", "cdlop", "proximal", "udlop"
 # From this many unknowns, the steps that move an active set a little at a time are too many.
 _LARGE = 500
 _RESTARTS, _LARGE_RESTARTS = 30, 3
@@ -46,9 +49,13 @@ class _Trial(NamedTuple):
 
 
 def solve_complementarity(driver: Driver) -> Attempt:
-    """Raises InputError if the problem is not a square system or does not suit the method."""
+    """Raises InputError if the problem is not a square system."""
     problem, options = driver.problem, driver.options
-    _check_method(problem, options.method)
+    if problem.has_objective:
+        raise InputError(
+            f"method={options.method} solves square systems, but this problem has an objective. "
+            "Deactivate the objective, or use method=auto."
+        )
     system = square_system(problem)
     if not system.unknowns.any():
         verdict = driver.follow("check", iter([Iterate(problem.start, np.zeros(problem.m))]))
@@ -59,37 +66,36 @@ def solve_complementarity(driver: Driver) -> Attempt:
     return _explained(driver, verdict)
 
 
-def _check_method(problem: Problem, method: str) -> None:
-    if problem.has_objective:
-        raise InputError(
-            f"method={method} solves square systems, but this problem has an objective. "
-            "Deactivate the objective, or use method=auto."
-        )
-    if method not in ("auto", "cdlop", "udlop"):
-        raise InputError(
-            f"method={method} minimises an objective, but this is a complementarity problem. "
-            "Use method=auto, cdlop or udlop."
-        )
-
-
 def _trials(driver: Driver, system: SquareSystem) -> Iterator[_Trial]:
     """The choice by structure, and then the escapes."""
     problem, options = driver.problem, replace(driver.options, warmstart=False)
     if driver.options.warmstart:
         yield _Trial("semismooth", options)
     is_large = system.unknowns.sum() >= _LARGE
-    first, second = ("udlop", "cdlop") if has_general_pairs(problem, system) else ("cdlop", "udlop")
-    for method in (
-        ("interior", first, "proximal", second) if is_large else (first, "interior", "proximal", second)
-    ):
+    order = _INTERIOR_ORDER if is_large else _order_by_structure(problem)
+    for method in order:
         yield _Trial(method, options)
     if driver.best:
         yield _Trial("semismooth", options, driver.best.x)
     p = _HIGH_P if options.p < _HIGH_P else Options.p
-    yield _Trial(first, replace(options, p=p), note=f", p={p:g}")
+    yield _Trial("cdlop", replace(options, p=p), note=f", p={p:g}")
     starts = islice(restarts(problem), _LARGE_RESTARTS if is_large else _RESTARTS)
-    for number, method, start in zip(count(1), cycle(("interior", first, "proximal")), starts):
+    for number, method, start in zip(count(1), cycle(("interior", "cdlop", "proximal")), starts):
         yield _Trial(method, options, start, f", restart {number}")
+
+
+def _order_by_structure(problem: Problem) -> tuple[str, ...]:
+    try:
+        with np.errstate(all="ignore"):
+            conditions = Conditions(problem, general=True)
+            slopes = conditions.slopes(conditions.start)[1]
+    except EvaluationError:
+        return _PLAIN_ORDER
+    if not conditions.is_diagonal:
+        return _GENERAL_ORDER
+    # Where most functions ignore their own variable, as in a linear program, most active sets are singular.
+    own_slopes = slopes.values[slopes.pattern.rows == slopes.pattern.columns]
+    return _INTERIOR_ORDER if 2 * np.count_nonzero(own_slopes) < conditions.n else _PLAIN_ORDER
 
 
 def _try_in_turn(driver: Driver, trials: Iterator[_Trial]) -> Attempt:

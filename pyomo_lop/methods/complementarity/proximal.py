@@ -30,7 +30,7 @@ from pyomo_lop.result import Status
 # The weight is t/(1 − t), and these are its logarithms.
 _FIRST_WEIGHT, _FINISH_WEIGHT, _LAST_WEIGHT = 7.0, -2.0, -40.0
 _MOST_STEPS, _MOST_CORRECTIONS, _FEW_CORRECTIONS = 300, 6, 2
-_SHORTEST_ARC, _LONGEST_ARC = 1e-7, 3.0
+_SHORTEST_ARC, _LONGEST_ARC = 1e-5, 3.0
 _LEAST_COSINE, _CONTRACTION = 0.8, 0.7
 _ON_CURVE = 1e-3
 _JITTER = 0.01
