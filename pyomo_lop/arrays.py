@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,6 +23,11 @@ _FEW_ENTRIES = 4000
 def largest(values: Vector) -> float:
     """The infinity norm; zero for an empty vector."""
     return float(np.abs(values).max()) if values.size else 0.0
+
+
+def norm(values: Vector) -> float:
+    """The Euclidean norm, without np.linalg.norm's overhead."""
+    return math.sqrt(values @ values)
 
 
 def scatter_add(positions: Indices, values: Vector, size: int) -> Vector:

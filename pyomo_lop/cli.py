@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import json
+import math
 import os
 import shlex
 import sys
 import tempfile
 from collections.abc import Sequence
-from importlib import metadata
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from pyomo_lop import nl
 from pyomo_lop.errors import InputError
 from pyomo_lop.methods.registry import METHODS
 from pyomo_lop.option_parser import declared_options, describe_allowed, parse_options
 from pyomo_lop.options import Options
+from pyomo_lop.result import Attempt, Result, Status
 from pyomo_lop.solve import solve_problem
 from pyomo_lop.version import __version__
 
@@ -24,6 +30,7 @@ usage: iplop stub[.nl] [-AMPL] [name=value ...]
 Solves the problem in stub.nl and writes stub.sol. Options are also read from $iplop_options.
 
   -AMPL         the caller is AMPL or Pyomo (accepted; stub.sol is always written)
+  --json        print the result as one JSON object, and no log
   -=            list the options
   -v            show the version
   --check       show the versions, evaluator and linear solvers in use
@@ -40,27 +47,46 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if word in _COMMANDS:
                 print(_COMMANDS[word]())
                 return 0
-        _solve([word for word in words if word not in ("-AMPL", "-s")])
+        _solve([word for word in words if word not in ("-AMPL", "-s", "--json")], "--json" in words)
     except InputError as error:
         print(f"iplop: {error}", file=sys.stderr)
+        if "--json" in words:
+            print(json.dumps({"error": str(error)}))
         return 1
     return 0
 
 
-def _solve(words: list[str]) -> None:
+def _solve(words: list[str], as_json: bool) -> None:
     for word in words:
         if word.startswith("--") or (word.startswith("-") and word[1:].isalpha() and word != "-inf"):
             raise InputError(f"Unknown flag {word}. See iplop --help.")
     if not words:
         raise InputError(f"No .nl file is given.\n{_USAGE}")
     stub, *settings = words
-    options = parse_options({"print_level": 2, **_assignments(_environment_words()), **_assignments(settings)})
+    options = parse_options(
+        {"print_level": 2, **_assignments(_environment_words()), **_assignments(settings)}
+    )
+    if as_json:
+        options = replace(options, print_level=0)
     stub = stub.removesuffix(".nl")
     source = nl.read_nl(stub if Path(stub).is_file() and not Path(f"{stub}.nl").exists() else f"{stub}.nl")
     solution = Path(f"{stub}.sol")
     _check_writable(solution)
     result = solve_problem(nl.make_problem(source, options.evaluator), options)
     nl.write_sol(solution, source, result)
+    if as_json:
+        print(json.dumps(_as_json(result), allow_nan=False))
+
+
+def _as_json(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, Result | Attempt):
+        return {name: _as_json(item) for name, item in vars(value).items() if name != "history"}
+    if isinstance(value, tuple | np.ndarray):
+        return [_as_json(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value.value if isinstance(value, Status) else value
 
 
 def _environment_words() -> list[str]:
@@ -89,7 +115,10 @@ def _check_writable(solution: Path) -> None:
 
 
 def _option_list() -> str:
-    groups = {"all methods": Options, **{f"method={name}": method.parameters for name, method in METHODS.items()}}
+    groups = {
+        "all methods": Options,
+        **{f"method={name}": method.parameters for name, method in METHODS.items()},
+    }
     lines = []
     for title, declaring in groups.items():
         lines.append(f"\nOptions of {title}")
@@ -100,6 +129,8 @@ def _option_list() -> str:
 
 
 def _installation() -> str:
+    from importlib import metadata  # slow to import, and a solve does not need it
+
     library = nl.asl_library()
     packages = "pyomo", "numpy", "scipy", "qdldl", "feral-solver", "highspy"
     lines = {

@@ -5,47 +5,85 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from pyomo_lop.arrays import largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import SingularSystem
 from pyomo_lop.methods.halt import Halt
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
+from pyomo_lop.problem.multipliers import refined_multipliers
 from pyomo_lop.problem.optimality import Assessment, assess
 from pyomo_lop.report import Report
 from pyomo_lop.result import Attempt, Progress, Status
 
-_UNBOUNDED_OBJECTIVE = -1e20
+_HUGE = 1e20
 # An attempt that is within acceptable_tol ends after this many iterations that do not halve its error.
 _ACCEPTABLE_PATIENCE = 15
+# Looser tolerances are far above the rounding errors that curvature excuses.
+_TIGHT_TOLERANCE = 1e-5
 
 GiveUp = Callable[[Assessment], str | None]
 """Sees each iterate of an attempt, and returns a reason to abandon it or None."""
 
 
-class Driver:
-    """Follows one attempt after another on the user's problem, within one budget."""
+@dataclass
+class Ledger:
+    """What a solve has used and done so far."""
 
-    def __init__(self, problem: Problem, options: Options, report: Report) -> None:
-        self.problem = problem
-        self.options = options
-        self.iterations = 0
-        self.attempts: list[Attempt] = []
-        self.history: list[Progress] = []
-        self.best: Assessment | None = None
-        self.latest: Assessment | None = None
-        self._report = report
-        self._started = time.perf_counter()
+    report: Report
+    iterations: int = 0
+    attempts: list[Attempt] = field(default_factory=list)
+    history: list[Progress] = field(default_factory=list)
+    started: float = field(default_factory=time.perf_counter)
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._started
+        return time.perf_counter() - self.started
+
+
+class Driver:
+    """Follows one attempt after another on a problem, within one budget."""
+
+    def __init__(self, problem: Problem, options: Options, ledger: Ledger) -> None:
+        self.problem = problem
+        self.options = options
+        self.ledger = ledger
+        self.best: Assessment | None = None
+        self.has_met_feasibility = False
+        self._latest: Assessment | None = None
+        self._settled_for = 0
+
+    @property
+    def iterations(self) -> int:
+        return self.ledger.iterations
+
+    @property
+    def attempts(self) -> list[Attempt]:
+        return self.ledger.attempts
+
+    def on(self, problem: Problem, options: Options) -> Driver:
+        """A driver for a side problem, with the same budget and log."""
+        return Driver(problem, options, self.ledger)
+
+    def consider(self, iterate: Iterate) -> None:
+        """Keep a point that came from a side problem, if it is the best so far."""
+        with np.errstate(all="ignore"), suppress(EvaluationError):
+            self._assess(iterate)
+
+    def adopt(self, iterate: Iterate) -> None:
+        """Return this point, whatever came before it."""
+        previous, self.best = self.best, None
+        self.consider(iterate)
+        self.best = self.best or previous
 
     def follow(self, method: str, iterates: Iterator[Iterate], give_up: GiveUp | None = None) -> Attempt:
         """Run a method, whose first iterate is its start, until there is a verdict on it."""
-        self._report.attempt(method)
+        self.ledger.report.attempt(method)
         first_iteration = self.iterations
         try:
             with np.errstate(all="ignore"):
@@ -59,22 +97,33 @@ class Driver:
         attempt = Attempt(method, status, self.iterations - first_iteration, reason)
         self.attempts.append(attempt)
         if reason:
-            self._report.note(f"{status.value}: {reason}")
+            self.ledger.report.note(f"{status.value}: {reason}")
         return attempt
 
     def _watch(self, method: str, iterates: Iterator[Iterate], give_up: GiveUp | None) -> tuple[Status, str]:
         options = self.options
-        error_to_halve, idle = math.inf, 0
+        error_to_halve, idle, lowest = math.inf, 0, math.inf
         for count, iterate in enumerate(iterates):
-            self.iterations += count > 0
+            self.ledger.iterations += count > 0
             point = self._assess(iterate)
             progress = self._record(method, point, iterate)
             stop_requested = options.callback is not None and options.callback(progress)
             if point.error <= options.tol and point.violation <= options.constr_viol_tol:
                 self.best = point
                 return Status.OPTIMAL, ""
-            if point.objective < _UNBOUNDED_OBJECTIVE and point.infeasibility <= options.tol:
-                return Status.UNBOUNDED, "the objective passes 1e20 at a feasible point"
+            if point.objective < -_HUGE or largest(point.x) > _HUGE:
+                if (
+                    self.has_met_feasibility
+                    and point.infeasibility <= options.tol
+                    and count
+                    and point.objective < lowest
+                ):
+                    self.best = point
+                    return Status.UNBOUNDED, "the objective keeps improving as the iterates pass 1e20"
+                if count and largest(point.x) > _HUGE**2:
+                    return Status.FAILURE, "the iterates diverge"
+            if point.infeasibility <= options.tol:
+                lowest = min(lowest, point.objective)
             if stop_requested:
                 return Status.INTERRUPTED, "stopped by the callback"
             if self.iterations >= options.max_iter:
@@ -93,22 +142,38 @@ class Driver:
         problem, tol = self.problem, self.options.tol
         x = problem.clip(iterate.x)
         point = assess(problem, x, iterate.y, tol)
-        if self._may_be_rounding(point):
+        self._settled_for = self._settled_for + 1 if self._has_settled(point) else 0
+        # A closer look costs a Hessian, and then a factorisation, so it is taken ever more rarely.
+        if self._settled_for and tol < _TIGHT_TOLERANCE:
             point = assess(problem, x, iterate.y, tol, with_curvature=True)
-        self.latest = point
+        if self._settled_for in (2, 4) or self._settled_for % 8 == 7:
+            point = self._with_best_multipliers(point)
+        self._latest = point
+        self.has_met_feasibility |= point.infeasibility <= tol and point.violation <= max(tol, 1e-4)
         if self.best is None or self._rank(point) <= self._rank(self.best):
             self.best = point
         return point
 
-    def _may_be_rounding(self, point: Assessment) -> bool:
-        """Whether a feasible point's objective has stopped changing short of a tight tolerance."""
-        previous, tol = self.latest, self.options.tol
+    def _has_settled(self, point: Assessment) -> bool:
+        """Whether a feasible point's objective has stopped changing, and yet it is not optimal."""
+        previous, tol = self._latest, self.options.tol
         return (
             previous is not None
-            and point.infeasibility <= tol < min(point.error, 1e-5)
+            and point.infeasibility <= tol < point.error
             and self.problem.has_objective
-            and abs(point.objective - previous.objective) <= 1e-10 * max(1.0, abs(point.objective))
+            and abs(point.objective - previous.objective) <= tol * max(1.0, abs(point.objective))
         )
+
+    def _with_best_multipliers(self, point: Assessment) -> Assessment:
+        tol = self.options.tol
+        if point.error <= tol or not self.problem.m or self.problem.pairs:
+            return point
+        try:
+            y = refined_multipliers(self.problem, point.x, point.y)
+        except SingularSystem:
+            return point
+        refined = assess(self.problem, point.x, y, tol, with_curvature=tol < _TIGHT_TOLERANCE)
+        return refined if refined.error < point.error else point
 
     def _rank(self, point: Assessment) -> tuple[int, float]:
         """Nearly optimal points come first, then feasible ones by objective, then the least infeasible."""
@@ -126,9 +191,9 @@ class Driver:
             point.infeasibility,
             point.stationarity,
             point.complementarity,
-            self.seconds,
+            self.ledger.seconds,
             iterate.details,
         )
-        self.history.append(progress)
-        self._report.row(progress)
+        self.ledger.history.append(progress)
+        self.ledger.report.row(progress)
         return progress

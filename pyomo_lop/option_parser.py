@@ -11,10 +11,20 @@ from functools import cache
 from typing import Any
 
 from pyomo_lop.errors import InputError
+from pyomo_lop.foreign_options import translate
 from pyomo_lop.methods.registry import METHODS
 from pyomo_lop.options import Options, Range
 
-_TRUTH = {"yes": True, "true": True, "on": True, "1": True, "no": False, "false": False, "off": False, "0": False}
+_TRUTH = {
+    "yes": True,
+    "true": True,
+    "on": True,
+    "1": True,
+    "no": False,
+    "false": False,
+    "off": False,
+    "0": False,
+}
 
 
 def declared_options(declaring: type) -> list[Field[Any]]:
@@ -24,11 +34,11 @@ def declared_options(declaring: type) -> list[Field[Any]]:
 
 def parse_options(given: Mapping[str, Any]) -> Options:
     """Check every name and value. Values may be text, as on a command line."""
-    given = dict(given)
+    common, own = _common_options(), _method_options()
+    given = translate(given, own)
     callback = given.pop("callback", None)
     if callback is not None and not callable(callback):
         raise InputError(f"Option callback must be a function of one argument, not {callback!r}.")
-    common, own = _common_options(), _method_options()
     for name in given:
         if name not in common and name not in own:
             raise InputError(f"Unknown option {name!r}.{_suggestion(name)} `iplop -=` lists the options.")
@@ -75,7 +85,7 @@ def _convert_for(method: str, name: str, value: Any) -> Any:
     """A method's own parameter. Under `auto` it must suit every method that has it."""
     owners = _method_options()[name]
     if method == "auto":
-        return [_convert(entry, value) for entry in owners.values()][0]
+        return [_convert(entry, value) for entry in owners.values()].pop()
     if method not in owners:
         raise InputError(f"Option {name} belongs to {' and '.join(owners)}, not to method={method}.")
     return _convert(owners[method], value)

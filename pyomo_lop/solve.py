@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from pyomo_lop import nl
-from pyomo_lop.driver import Driver
+from pyomo_lop.driver import Driver, Ledger
 from pyomo_lop.option_parser import parse_options
 from pyomo_lop.options import Options
-from pyomo_lop.problem.model import Iterate, Problem
+from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.optimality import Assessment
 from pyomo_lop.report import Report
 from pyomo_lop.result import Attempt, Result, Status
@@ -32,11 +32,11 @@ def solve_problem(problem: Problem, options: Options, write: Callable[[str], obj
     """`write` takes the log that print_level asks for; by default it goes to standard output."""
     report = Report(options.print_level, write or _write_to_standard_output)
     report.opening(problem)
-    driver = Driver(problem, options, report)
-    if (problem.lower == problem.upper).all():
-        verdict = driver.follow("check", iter([Iterate(problem.lower, np.zeros(problem.m))]))
-    else:
+    driver = Driver(problem, options, Ledger(report))
+    try:
         verdict = route(driver)
+    except KeyboardInterrupt:
+        verdict = Attempt("", Status.INTERRUPTED, 0, "stopped by Ctrl-C")
     result = _result(driver, verdict)
     report.summary(result)
     return result
@@ -52,11 +52,10 @@ def _result(driver: Driver, verdict: Attempt) -> Result:
     status = verdict.status
     if status is Status.FAILURE and point.error <= driver.options.acceptable_tol:
         status = Status.ACCEPTABLE
-    message = f"iplop {__version__}: {status.value}; {driver.iterations} iterations. {verdict.reason}"
     sign = -1.0 if problem.maximise else 1.0
     return Result(
         status=status,
-        message=message,
+        message=_message(driver, status, verdict),
         x=point.x,
         objective=sign * point.objective,
         duals=sign * point.y,
@@ -66,10 +65,26 @@ def _result(driver: Driver, verdict: Attempt) -> Result:
         stationarity=point.stationarity,
         complementarity=point.complementarity,
         iterations=driver.iterations,
-        seconds=driver.seconds,
+        seconds=driver.ledger.seconds,
         attempts=tuple(driver.attempts),
-        history=tuple(driver.history),
+        history=tuple(driver.ledger.history),
     )
+
+
+def _message(driver: Driver, status: Status, verdict: Attempt) -> str:
+    problem, reason = driver.problem, verdict.reason
+    if driver.best is None and status is Status.FAILURE:
+        reason = problem.describe_undefined(problem.clip(problem.start)) or reason
+        reason = f"no point near the start can be evaluated: {reason}"
+    lines = [f"iplop {__version__}: {status.value}; {driver.iterations} iterations"]
+    if reason:
+        lines.append(
+            reason[0].upper() + reason[1:].rstrip(".") + "." if verdict.method != "check" else reason
+        )
+    if len(driver.attempts) > 1:
+        tried = [f"{attempt.method} ({attempt.status.value})" for attempt in driver.attempts]
+        lines.append(f"Tried: {'; '.join(tried if len(tried) <= 12 else [*tried[:10], '...', tried[-1]])}.")
+    return "\n".join(lines)
 
 
 def _unassessed_start(problem: Problem) -> Assessment:

@@ -11,6 +11,8 @@ from scipy import sparse
 
 from pyomo_lop.arrays import Indices, Vector
 
+# Up to this order even a dense factorisation is quick.
+SMALL_ORDER = 1000
 # Threads cost more than they save on smaller matrices.
 _PARALLEL_ORDER = 5000
 
@@ -30,6 +32,8 @@ class Inertia(NamedTuple):
 
 class Factorisation(Protocol):
     name: str
+    pivots: bool
+    """Whether it is stable on any regular matrix, and not only on quasi-definite ones."""
 
     def factorise(self, values: Vector) -> Inertia:
         """Factorise the matrix that has these values on the triangle."""
@@ -52,6 +56,7 @@ class StaticPivots:
     """QDLDL: very fast where fill is low, but only as stable as the matrix is quasi-definite."""
 
     name = "qdldl"
+    pivots = False
 
     def __init__(self, triangle: Triangle) -> None:
         self._order = order = triangle.order
@@ -78,15 +83,24 @@ class StaticPivots:
 
 
 class Multifrontal:
-    """FERAL: threshold pivoting with 1×1 and 2×2 blocks, and dense kernels where fill is high."""
+    """FERAL: 1×1 and 2×2 pivots within dense fronts, which pay where fill is high.
+
+    With `pivots` it also delays unstable pivots to later fronts, and so needs no regularisation.
+    """
 
     name = "feral"
 
-    def __init__(self, triangle: Triangle) -> None:
+    def __init__(self, triangle: Triangle, pivots: bool = True) -> None:
+        self.pivots = pivots
         order = triangle.order
         self._permutation, pointers, indices = _compress(triangle.columns, triangle.rows, order)
         self._matrix = feral.CscMatrix(order, pointers, indices, np.ones(indices.size))
-        self._solver = feral.Solver(parallel=order >= _PARALLEL_ORDER, ordering="amd", scaling="infnorm")
+        # Unchecked, delayed pivots can cascade into one dense front that takes minutes.
+        guarded = {"scaling": "auto", "cascade_break_ratio": 0.5}
+        settings = guarded if pivots and order > SMALL_ORDER else {"scaling": "infnorm"}
+        self._solver = feral.Solver(
+            parallel=order >= _PARALLEL_ORDER, ordering="amd", static_pivoting=not pivots, **settings
+        )
 
     def predicted_operations(self) -> float:
         counts = feral.analyze(self._matrix, ordering="amd").col_counts.astype(float)

@@ -5,10 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from pyomo_lop.linalg.backends import Factorisation, Multifrontal, StaticPivots, Triangle
+from pyomo_lop.linalg.backends import SMALL_ORDER, Factorisation, Multifrontal, StaticPivots, Triangle
 
-# Up to this order pivoting costs next to nothing.
-_SMALL_ORDER = 1000
 # Operations per row at which the multifrontal code's dense kernels repay its overhead.
 _HIGH_FILL = 4000
 
@@ -16,11 +14,11 @@ _HIGH_FILL = 4000
 def choose_factorisation(triangle: Triangle, linear_solver: str) -> Factorisation:
     if linear_solver == "qdldl":
         return StaticPivots(triangle)
-    if linear_solver == "feral" or triangle.order <= _SMALL_ORDER:
+    if linear_solver == "feral" or triangle.order <= SMALL_ORDER:
         return Multifrontal(triangle)
     if _envelope_operations(triangle) <= _HIGH_FILL * triangle.order:
         return StaticPivots(triangle)
-    multifrontal = Multifrontal(triangle)
+    multifrontal = Multifrontal(triangle, pivots=False)
     if multifrontal.predicted_operations() <= _HIGH_FILL * triangle.order:
         return StaticPivots(triangle)
     return multifrontal

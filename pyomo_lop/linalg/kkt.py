@@ -12,17 +12,22 @@ The factorisation may see a further small regularisation; iterative refinement t
 
 from __future__ import annotations
 
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from pyomo_lop.arrays import Pattern, SparseMatrix, Vector, largest
-from pyomo_lop.linalg.backends import Inertia, Multifrontal, StaticPivots, Triangle
+from pyomo_lop.linalg.backends import Factorisation, Inertia, Multifrontal, Triangle
 from pyomo_lop.linalg.choice import choose_factorisation
 
 _STATIC_REGULARISATION = 1e-10
 _RANK_REGULARISATIONS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
-_FIRST_SHIFT, _SMALLEST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-20, 1e40
+_FIRST_SHIFT, _SMALLEST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-20, 1e200
 _WANTED_RESIDUAL, _STALLED_RESIDUAL = 1e-10, 1e-6
 _MOST_REFINEMENTS = 10
+
+_ANALYSED: WeakKeyDictionary[Pattern, WeakKeyDictionary[Pattern, dict[str, KktSystem]]] = WeakKeyDictionary()
 
 
 class SingularSystem(ArithmeticError):
@@ -45,18 +50,35 @@ class KktSystem:
             np.concatenate([diagonal, rows[self._off_diagonal], jacobian.rows + n]),
             np.concatenate([diagonal, columns[self._off_diagonal], jacobian.columns]),
         )
-        self._factors = choose_factorisation(self._triangle, linear_solver)
-        self._may_switch = linear_solver == "auto"
+        self._factors = self._first_choice = choose_factorisation(self._triangle, linear_solver)
+        self._may_switch = linear_solver == "auto" and not self._factors.pivots
         self._values = np.zeros(self._triangle.rows.size)
         self._diagonal = self._weights = self._regularisation = np.zeros(n + m)
         self._rank_regularisation = 0.0
-        self._last_shift = 0.0
-        self.shift = 0.0
-        """The δ of the latest factorisation."""
+        self._forget()
+
+    @classmethod
+    def reusing(cls, hessian: Pattern, jacobian: Pattern, linear_solver: str) -> KktSystem:
+        """The system that an earlier attempt or solve analysed for these patterns, or else a new one."""
+        known = _ANALYSED.setdefault(hessian, WeakKeyDictionary()).setdefault(jacobian, {})
+        if linear_solver not in known:
+            known[linear_solver] = cls(hessian, jacobian, linear_solver)
+        known[linear_solver]._forget()
+        return known[linear_solver]
+
+    def _forget(self) -> None:
+        self.shift = self._last_shift = 0.0
+        """The δ of the latest factorisation, and the latest that was not zero."""
+        self._factors = self._first_choice
+        self._stalls = self._turns_left = 0
 
     @property
     def linear_solver(self) -> str:
         return self._factors.name
+
+    @cached_property
+    def _pivoting(self) -> Factorisation:
+        return Multifrontal(self._triangle)
 
     def factorise(
         self,
@@ -76,20 +98,36 @@ class KktSystem:
         else:
             self._diagonal[self._curved_variables] += hessian.values[self._on_diagonal]
             self._values[order:first_jacobian_entry] = hessian.values[self._off_diagonal]
+        if not (np.isfinite(self._diagonal).all() and np.isfinite(self._values[order:]).all()):
+            raise SingularSystem("the Newton system overflows")
+        self._turns_left -= 1
+        if self._turns_left < 0:
+            self._factors = self._first_choice
         self._rank_regularisation = 0.0
         self._correct_inertia(least_shift)
 
     def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
-        """dx and q. If refinement stalls on static pivots, the system goes over to pivoting for good."""
+        """dx and q."""
         rhs = np.concatenate([top, bottom])
         solution, residual = self._refined_solution(rhs)
-        if not residual <= _STALLED_RESIDUAL and self._may_switch and isinstance(self._factors, StaticPivots):
-            self._factors = Multifrontal(self._triangle)
-            self._correct_inertia(self.shift)
-            solution, residual = self._refined_solution(rhs)
+        if not residual <= _STALLED_RESIDUAL and self._may_switch and self._turns_left < 0:
+            solution, residual = self._solve_with_pivoting(rhs, residual)
         if not np.isfinite(residual):
             raise SingularSystem("the Newton system has no finite solution")
         return solution[: self.n], solution[self.n :]
+
+    def _solve_with_pivoting(self, rhs: Vector, static_residual: float) -> tuple[Vector, float]:
+        """Whichever factorisation does better is kept, for twice as many turns after every stall."""
+        self._stalls += 1
+        self._turns_left = 2**self._stalls
+        shift, self._factors = self.shift, self._pivoting
+        self._correct_inertia(shift)
+        solution, residual = self._refined_solution(rhs)
+        if residual < static_residual / 100 or not np.isfinite(static_residual):
+            return solution, residual
+        self._factors = self._first_choice
+        self._correct_inertia(shift)
+        return self._refined_solution(rhs)
 
     def _correct_inertia(self, shift: float) -> None:
         while True:
@@ -119,7 +157,7 @@ class KktSystem:
 
     def _factorise_shifted(self, shift: float) -> Inertia:
         n, order = self.n, self.n + self.m
-        static = _STATIC_REGULARISATION if isinstance(self._factors, StaticPivots) else 0.0
+        static = 0.0 if self._factors.pivots else _STATIC_REGULARISATION
         self._regularisation[:n] = static
         self._regularisation[n:] = -max(static, self._rank_regularisation)
         np.add(self._diagonal, self._regularisation, out=self._values[:order])

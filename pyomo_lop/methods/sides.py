@@ -46,3 +46,9 @@ def step_to_boundary(values: Vector, steps: Vector, fraction: float) -> float:
     """The longest step up to 1 that uses at most this fraction of any of the positive values."""
     steepest = float((steps / values).min()) if values.size else 0.0
     return 1.0 if steepest >= -fraction else -fraction / steepest
+
+
+def smoothed_positive_part(values: Vector, tau: float) -> Vector:
+    """The w > 0 with w − τ/w = value, without cancellation."""
+    larger = (np.abs(values) + np.sqrt(values * values + 4 * tau)) / 2
+    return np.where(values >= 0, larger, tau / larger)

@@ -95,6 +95,8 @@ class Problem:
     start_bound_duals: Vector | None = None
     user_scaling: ScaleFactors | None = None
     names: Names = field(default_factory=Names)
+    describe_undefined: Callable[[Vector], str | None] = lambda x: None
+    """Which function is undefined at x, and the values of its variables."""
 
     @property
     def n(self) -> int:

@@ -6,13 +6,14 @@ start. docs/statuses.md gives the formulas.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pyomo_lop.arrays import EPSILON, SparseMatrix, Vector, largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem
+from pyomo_lop.problem.mpec import branch_problem, nearest_branch
 
 # Large terms excuse a residual by at most this factor, beyond their rounding error. Otherwise diverging
 # variables would look feasible, and diverging multipliers stationary.
@@ -45,24 +46,23 @@ def natural_residuals(problem: Problem, x: Vector, rows: Vector) -> Vector:
     """x − mid(l, u, x − F) for each pair, written so that a large x does not swallow F."""
     variables = problem.pairs.variables
     paired = x[variables]
-    return np.clip(rows[problem.pairs.rows], paired - problem.upper[variables], paired - problem.lower[variables])
+    return np.clip(
+        rows[problem.pairs.rows], paired - problem.upper[variables], paired - problem.lower[variables]
+    )
 
 
 def assess(problem: Problem, x: Vector, y: Vector, tol: float, with_curvature: bool = False) -> Assessment:
     """The errors at x, which lies within the bounds, with row multipliers y.
 
-    `with_curvature` evaluates the Hessian, to excuse the part of the gradient that is due to rounding x.
+    `with_curvature` evaluates the Hessian, to count the terms that cancel inside the gradients too.
     """
+    if problem.pairs:
+        return _assess_pairs(problem, x, y, tol, with_curvature)
     objective, rows = problem.functions.values(x)
-    violations = np.abs(problem.violation(rows))
-    if problem.pairs and not problem.has_objective:
-        violation, residual = largest(violations), largest(natural_residuals(problem, x, rows))
-        return Assessment(x, np.zeros(problem.m), np.zeros(problem.n), objective, violation, violation, 0.0, residual)
-
     gradient, jacobian = problem.functions.derivatives(x)
-    sizes = np.maximum(np.abs(rows), jacobian.pattern.row_maxima(jacobian.values * x[jacobian.pattern.columns]))
-    row_scales = np.maximum(np.minimum(np.maximum(sizes, 1.0), _LARGEST_EXCUSE), _ROUNDING / tol * sizes)
-    feasibility = largest(violations), largest(violations / row_scales)
+    violations = np.abs(problem.violation(rows))
+    sizes, scales = row_scales(x, rows, jacobian, tol)
+    feasibility = largest(violations), largest(violations / scales)
     if not problem.has_objective:
         return Assessment(x, np.zeros(problem.m), np.zeros(problem.n), objective, *feasibility, 0.0, 0.0)
 
@@ -79,17 +79,50 @@ def assess(problem: Problem, x: Vector, y: Vector, tol: float, with_curvature: b
     near = distances < reach
     gradient_size = max(1.0, largest(gradient))
     terms = np.abs(gradient) + jacobian.absolute().transpose_dot(np.abs(y))
-    noise = _ROUNDING * (terms + _curvature_terms(problem, x, y) if with_curvature else terms)
+    if with_curvature:
+        terms += _curvature_terms(problem, x, y)
+    noise = _ROUNDING * terms
     inexcusable = _INEXCUSABLE * gradient_size
     products = np.maximum(np.abs(slope) - np.minimum(noise, inexcusable), 0.0)
     products *= np.maximum(distances - EPSILON * np.abs(x), 0.0)
-    scales = np.minimum(np.minimum(terms, _LARGEST_EXCUSE * gradient_size), max(gradient_size, inexcusable / tol))
-    errors = products / (reach * np.maximum(scales, 1.0))
+    scales = np.minimum(
+        np.minimum(terms, _LARGEST_EXCUSE * gradient_size), max(gradient_size, inexcusable / tol)
+    )
+    errors = np.minimum(products / np.maximum(scales, 1.0), distances) / reach
 
     gap = (products.sum() + row_products.sum()) / (_GAP_ALLOWANCE * max(1.0, abs(objective)))
-    row_errors = np.where(problem.equalities, 0.0, row_products / np.maximum(1.0, np.abs(rows)))
-    complementarity = max(largest(errors * near), largest(row_errors) / gradient_size, float(gap))
+    row_errors = np.minimum(row_products / gradient_size, row_distances) / np.maximum(1.0, np.abs(rows))
+    complementarity = max(largest(errors * near), largest(row_errors * ~problem.equalities), float(gap))
     return Assessment(x, y, slope * near, objective, *feasibility, largest(errors * ~near), complementarity)
+
+
+def row_scales(x: Vector, rows: Vector, jacobian: SparseMatrix, tol: float) -> tuple[Vector, Vector]:
+    """The size of each row's largest term, and the scale that its violation is measured against."""
+    pattern = jacobian.pattern
+    sizes = np.maximum(np.abs(rows), pattern.row_maxima(jacobian.values * x[pattern.columns]))
+    return sizes, np.maximum(np.minimum(np.maximum(sizes, 1.0), _LARGEST_EXCUSE), _ROUNDING / tol * sizes)
+
+
+def _assess_pairs(problem: Problem, x: Vector, y: Vector, tol: float, with_curvature: bool) -> Assessment:
+    """A square system needs a small natural residual. With an objective, x must also be a stationary point
+    of the branch that it lies on."""
+    objective, rows = problem.functions.values(x)
+    residuals = np.abs(natural_residuals(problem, x, rows))
+    violation = largest(problem.violation(rows))
+    if not problem.has_objective:
+        zeros = np.zeros(problem.m), np.zeros(problem.n)
+        return Assessment(x, *zeros, objective, violation, violation, 0.0, largest(residuals))
+    branch = branch_problem(problem, nearest_branch(problem, x, rows))
+    # Where both halves of a pair vanish, y may come from either branch.
+    vanishing = problem.pairs.rows[np.abs(rows[problem.pairs.rows]) <= tol]
+    branch.row_lower[vanishing] = branch.row_upper[vanishing] = 0.0
+    variables = problem.pairs.variables
+    at_bound = variables[np.minimum(x - problem.lower, problem.upper - x)[variables] <= tol]
+    branch.lower[at_bound] = branch.upper[at_bound] = x[at_bound]
+    point = assess(branch, x, y, tol, with_curvature)
+    scales = row_scales(x, rows, problem.functions.derivatives(x)[1], tol)[1][problem.pairs.rows]
+    infeasibility = max(point.infeasibility, largest(residuals / scales))
+    return replace(point, violation=max(violation, largest(residuals)), infeasibility=infeasibility)
 
 
 def _curvature_terms(problem: Problem, x: Vector, y: Vector) -> Vector:

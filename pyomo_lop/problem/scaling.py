@@ -2,16 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator
 from dataclasses import replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from pyomo_lop.arrays import Pattern, SparseMatrix, Vector, largest
 from pyomo_lop.problem.model import Functions, Iterate, Problem, ScaleFactors
 
-_LARGEST_GRADIENT = 100.0
+T = TypeVar("T")
+
+_SMALLEST_GRADIENT, _LARGEST_GRADIENT = 0.1, 100.0
 _SMALLEST_FACTOR = 1e-8
+
+
+def gradient_factors(problem: Problem, x: Vector) -> ScaleFactors:
+    """Scale down the functions whose gradient at x is large. Powers of two add no rounding error.
+
+    A linear row's gradient is the same everywhere, so it is trusted without limit, also when it is small.
+    """
+    gradient, jacobian = problem.functions.derivatives(x)
+    sizes = np.append(jacobian.pattern.row_maxima(jacobian.values), largest(gradient))
+    trusted = np.append(problem.linear_rows, False) & (sizes > 1e-200)
+    factors = _LARGEST_GRADIENT / np.maximum(sizes, _LARGEST_GRADIENT)
+    factors = np.where(trusted, factors, np.maximum(factors, _SMALLEST_FACTOR))
+    small = trusted & (sizes < _SMALLEST_GRADIENT)
+    factors[small] = _SMALLEST_GRADIENT / sizes[small]
+    factors = np.exp2(np.round(np.log2(factors)))
+    return ScaleFactors(float(factors[-1]), factors[:-1], np.ones(problem.n))
 
 
 class Scaled:
@@ -21,17 +41,12 @@ class Scaled:
         self.factors = factors
         self._scales_variables = bool((factors.variables != 1).any())
         self._changes = self._scales_variables or factors.objective != 1 or bool((factors.rows != 1).any())
-        self._original = original
+        self.original = original
         self.problem = self._scaled_problem() if self._changes else original
 
     @classmethod
     def by_gradients(cls, problem: Problem, x: Vector) -> Scaled:
-        """Scale down the functions whose gradient at x is large. Powers of two add no rounding error."""
-        gradient, jacobian = problem.functions.derivatives(x)
-        sizes = np.append(jacobian.pattern.row_maxima(jacobian.values), largest(gradient))
-        factors = np.maximum(_LARGEST_GRADIENT / np.maximum(sizes, _LARGEST_GRADIENT), _SMALLEST_FACTOR)
-        factors = np.exp2(np.round(np.log2(factors)))
-        return cls(problem, ScaleFactors(float(factors[-1]), factors[:-1], np.ones(problem.n)))
+        return cls(problem, gradient_factors(problem, x))
 
     @classmethod
     def identity(cls, problem: Problem) -> Scaled:
@@ -43,11 +58,20 @@ class Scaled:
         y = iterate.y * self.factors.rows / self.factors.objective
         return Iterate(self._original_point(iterate.x), y, iterate.details)
 
+    def restoring(self, iterates: Generator[Iterate, None, T]) -> Generator[Iterate, None, T]:
+        """The restored iterates, and then the generator's own return value."""
+        while True:
+            try:
+                iterate = next(iterates)
+            except StopIteration as end:
+                return end.value
+            yield self.restore(iterate)
+
     def _original_point(self, x: Vector) -> Vector:
-        return self._original.clip(x / self.factors.variables) if self._scales_variables else x
+        return self.original.clip(x / self.factors.variables) if self._scales_variables else x
 
     def _scaled_problem(self) -> Problem:
-        original, factors = self._original, self.factors
+        original, factors = self.original, self.factors
         y, z = original.start_duals, original.start_bound_duals
         return replace(
             original,

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from pyomo_lop.arrays import Vector
 from pyomo_lop.driver import Driver, GiveUp
 from pyomo_lop.methods.registry import Iterates
@@ -31,6 +33,9 @@ def attempt(
 def _prepared_iterates(problem: Problem, method: Iterates, options: Options) -> Iterator[Iterate]:
     """The method's iterates on the problem without fixed variables and in the user's scaling."""
     reduced = WithoutFixedVariables(problem)
+    if not reduced.problem.n:
+        yield Iterate(problem.lower, np.zeros(problem.m))
+        return
     factors = reduced.problem.user_scaling
     if factors is None or options.scaling == "none":
         yield from map(reduced.restore, method(reduced.problem, options))

@@ -1,11 +1,93 @@
+"""The methods that are tried on a nonlinear program, and their order."""
+
 from __future__ import annotations
 
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyomo_lop.arrays import Vector
 from pyomo_lop.driver import Driver
 from pyomo_lop.methods.registry import METHODS
-from pyomo_lop.result import Attempt
+from pyomo_lop.options import Options
+from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.attempt import attempt
+from pyomo_lop.router.stalls import StallWatch
+
+_WARM_ITERATIONS = 30
+_FALLBACK_ITERATIONS = 600
+_RESTARTS = 6
+# Up to this many variables and rows, further attempts cost next to nothing.
+_SMALL = 200
+
+
+class _Trial(NamedTuple):
+    method: str
+    note: str
+    options: Options
+    start: Vector | None = None
+    most_iterations: float = _FALLBACK_ITERATIONS
 
 
 def solve_nonlinear(driver: Driver) -> Attempt:
-    name = "iplop" if driver.options.method == "auto" else driver.options.method
-    return attempt(driver, name, METHODS[name].iterates)
+    options = driver.options
+    if options.method != "auto":
+        return attempt(driver, options.method, METHODS[options.method].iterates)
+    verdicts: list[Attempt] = []
+    for trial in _trials(driver):
+        watch = StallWatch(options.tol, trial.most_iterations)
+        label = trial.method + trial.note
+        verdict = attempt(driver, label, METHODS[trial.method].iterates, trial.options, trial.start, watch)
+        if verdict.status not in (Status.FAILURE, Status.ACCEPTABLE, Status.INFEASIBLE):
+            return verdict
+        verdicts.append(verdict)
+        if driver.best is None or _is_settled(driver, verdicts):
+            break
+    by_status = {verdict.status: verdict for verdict in reversed(verdicts)}
+    if Status.INFEASIBLE in by_status and not driver.has_met_feasibility:
+        return by_status[Status.INFEASIBLE]
+    return by_status.get(Status.ACCEPTABLE) or by_status.get(Status.FAILURE) or verdicts[0]
+
+
+def _trials(driver: Driver) -> Iterator[_Trial]:
+    problem, options = driver.problem, driver.options
+    if options.warmstart and problem.start_duals is not None:
+        yield _Trial("iprm", ", warm", options, most_iterations=_WARM_ITERATIONS)
+    yield _Trial("iplop", "", options, most_iterations=math.inf)
+    options = replace(options, warmstart=False)
+    if driver.best and driver.has_met_feasibility:
+        yield _Trial("iplop", ", from the best point", _with(options, mu_init=1e-4), driver.best.x)
+    yield _Trial("iplop", ", small penalties", _with(options, r0=100.0, rho0=10.0, use_filter=False))
+    yield _Trial("iprm", "", options)
+    unscaled = replace(options, scaling="user" if options.scaling == "auto" else options.scaling)
+    yield _Trial("iplop", ", far from the bounds", _with(unscaled, mu_init=10.0, bound_push=0.3))
+    yield _Trial("l2ipm", "", options)
+    if driver.best:
+        yield _Trial("iprm", ", from the best point", options, driver.best.x)
+    random, start = np.random.default_rng(0), problem.clip(problem.start)
+    for number in range(1, _RESTARTS + 1):
+        spread = 0.1 * 2 ** (number - 1) * np.maximum(1.0, np.abs(start))
+        yield _Trial(
+            "iplop", f", restart {number}", options, start + spread * random.standard_normal(problem.n)
+        )
+
+
+def _with(options: Options, **settings: Any) -> Options:
+    return replace(options, method_settings={**options.method_settings, **settings})
+
+
+def _is_settled(driver: Driver, verdicts: list[Attempt]) -> bool:
+    """Whether enough attempts agree, short of optimality, that more would be a waste of time."""
+    problem, counts = driver.problem, Counter(verdict.status for verdict in verdicts)
+    is_small = problem.n + problem.m <= _SMALL
+    if counts[Status.ACCEPTABLE] >= (4 if is_small else 3):
+        return True
+    if driver.has_met_feasibility:
+        return False
+    # With linear rows the violation is convex, so its local minimum is the global one.
+    needed = 1 if problem.linear_rows.all() else 8 if is_small else 3
+    return counts[Status.INFEASIBLE] >= needed

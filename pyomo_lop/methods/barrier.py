@@ -1,0 +1,76 @@
+"""What the barrier methods share: the fall of the barrier weight τ, and the multipliers of the sides."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_lop.arrays import EPSILON, SparseMatrix, Vector, largest
+from pyomo_lop.errors import EvaluationError
+from pyomo_lop.linalg.kkt import KktSystem
+from pyomo_lop.methods.sides import Sides
+from pyomo_lop.problem.model import Problem
+
+_SOLVED_WITHIN = 10.0
+_LARGEST_FIRST_MULTIPLIER = 1e3
+
+
+class BarrierSchedule:
+    """τ ← min(γτ, τ^1.5) whenever the barrier problem is solved to within 10τ."""
+
+    def __init__(self, gamma: float, floor: float) -> None:
+        self._gamma = gamma
+        self.floor = floor
+        """τ pauses here, where it should suffice. If the driver wants more, it goes on in tenths."""
+
+    def lowered(
+        self, tau: float, residual: float, products: Vector, scale: float, solved: bool = False
+    ) -> float:
+        """`residual` is that of the barrier problem's equations, and `products` are gaps times multipliers."""
+        first = tau
+        while solved or max(residual, largest(products - tau) / scale) <= _SOLVED_WITHIN * tau:
+            if tau <= self.floor:
+                if tau == first:
+                    tau = self.floor = max(tau / 10, 1e-40)
+                break
+            tau, solved = max(self.floor, min(self._gamma * tau, tau**1.5)), False
+        return tau
+
+
+def multiplier_scale(y: Vector, u: Vector) -> float:
+    """Residuals that are sums of very large multipliers are measured relative to them."""
+    return max(1.0, float(np.abs(y).sum() + u.sum()) / (100 * max(1, y.size + u.size)))
+
+
+def positive_gaps(sides: Sides, slacks: Vector) -> Vector:
+    """The slacks, raised where rounding has put a point on its limit."""
+    return np.maximum(slacks, EPSILON * np.abs(sides.limit) + 1e-100)
+
+
+def equation_multipliers(
+    problem: Problem, kkt: KktSystem, jacobian: SparseMatrix, residual: Vector
+) -> Vector:
+    """The y that cancels most of this gradient, or zeros if it is so large that it would mislead."""
+    if problem.equalities.any():
+        kkt.factorise(None, jacobian, np.ones(problem.n), np.where(problem.equalities, 1e-8, 1.0))
+        y = kkt.solve(residual, np.zeros(problem.m))[1] * problem.equalities
+        if largest(y) <= _LARGEST_FIRST_MULTIPLIER:
+            return y
+    return np.zeros(problem.m)
+
+
+def lagrangian_hessian(
+    problem: Problem, x: Vector, y: Vector, objective_weight: float = 1.0
+) -> SparseMatrix | None:
+    """None where it does not exist; the step then rests on the barrier's curvature and the shift."""
+    try:
+        return problem.functions.hessian(x, objective_weight, -y)
+    except EvaluationError:
+        return None
+
+
+def has_derivatives(problem: Problem, x: Vector) -> bool:
+    try:
+        problem.functions.derivatives(x)
+    except EvaluationError:
+        return False
+    return True

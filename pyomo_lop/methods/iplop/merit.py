@@ -1,0 +1,121 @@
+"""The barrier problem for fixed weights, and its points.
+
+Side k of the problem has the slack σₖ(x), negative when violated. A row's side is relaxed by vₖ = sₖᵖ, so its
+gap is wₖ = σₖ + vₖ > 0; a bound's gap is its slack. With h the residuals of the equations and τ = μᵖ,
+
+    Φ = f − τ Σ log wₖ + Σ (ρ sₖ − μ log sₖ) + r ‖h‖₂.
+
+The third term is least at v* = τ/ρᵖ. In t = (v/v*)^(1/p) it is μ (t − log t), up to a constant.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_lop.arrays import Vector
+from pyomo_lop.methods.sides import Sides
+from pyomo_lop.problem.model import Problem
+
+
+@dataclass(frozen=True)
+class Weights:
+    tau: float
+    rho: float
+    r: float
+    p: float
+
+    @cached_property
+    def mu(self) -> float:
+        return self.tau ** (1 / self.p)
+
+    @cached_property
+    def least_relaxation(self) -> float:
+        return self.tau / self.rho**self.p
+
+
+@dataclass(eq=False)
+class Point:
+    x: Vector
+    objective: float
+    rows: Vector
+    residuals: Vector
+    """h, with zeros in the other rows."""
+    gaps: Vector
+    relaxations: Vector
+    log_t: Vector
+    equation_violation: float
+    side_violation: float
+    """How far the relaxations exceed those that a feasible point needs."""
+    barrier_objective: float
+    merit: float
+
+    @property
+    def violation(self) -> float:
+        return math.hypot(self.equation_violation, self.side_violation)
+
+
+class Merit:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.sides = Sides(problem)
+        self.equations = np.flatnonzero(problem.equalities)
+        self.damping = 1e-5 * (np.bincount(self.sides.entry)[self.sides.entry] == 1)
+        """The barrier of a lone side would push to infinity along any flat direction; this holds it back."""
+        self._targets = np.where(problem.equalities, problem.row_lower, 0.0)
+
+    def at(self, x: Vector, gaps: Vector, relaxations: Vector, weights: Weights) -> Point:
+        """The point at x whose gaps and relaxations are close to the proposed ones."""
+        objective, rows = self.problem.functions.values(x)
+        return self._settle(x, objective, rows, gaps, relaxations, weights)
+
+    def reweighted(self, point: Point, weights: Weights) -> Point:
+        return self._settle(point.x, point.objective, point.rows, point.gaps, point.relaxations, weights)
+
+    def _settle(
+        self,
+        x: Vector,
+        objective: float,
+        rows: Vector,
+        proposed: Vector,
+        relaxations: Vector,
+        weights: Weights,
+    ) -> Point:
+        """Curvature breaks w = σ + v. The gap takes up the difference if it can, and else the relaxation."""
+        sides, least = self.sides, weights.least_relaxation
+        gaps = sides.slacks(x, rows)
+        penalty = side_violation = 0.0
+        log_t = relaxations
+        if sides.row_count:
+            row_slacks = gaps[sides.rows].copy()
+            relaxations = np.minimum(np.maximum(relaxations, least), 2 * least)
+            gaps[sides.rows] += relaxations
+        squeezed = gaps < 0.5 * proposed
+        gaps = np.where(squeezed, proposed, gaps)
+        if sides.row_count:
+            relaxations = np.where(squeezed[sides.rows], gaps[sides.rows] - row_slacks, relaxations)
+            log_t = np.maximum(np.log(relaxations / least) / weights.p, 1e-9)
+            penalty = weights.mu * float((np.expm1(log_t) - log_t).sum())
+            excess = np.maximum(relaxations - 2 * least, 0.0)
+            side_violation = math.sqrt(excess @ excess)
+        residuals = (rows - self._targets) * self.problem.equalities
+        equation_violation = math.sqrt(residuals @ residuals)
+        barrier_objective = objective - weights.tau * float(np.log(gaps).sum() - self.damping @ gaps)
+        merit = barrier_objective + penalty + weights.r * equation_violation
+        return Point(
+            x, objective, rows, residuals, gaps, relaxations, log_t,
+            equation_violation, side_violation, barrier_objective, merit,
+        )  # fmt: skip
+
+
+def penalty_slopes(point: Point, weights: Weights) -> tuple[Vector, Vector]:
+    """The derivative of the penalty in each relaxation, and the multiplier that the penalty can resist.
+
+    The second is the slope at v of the parabola that touches the penalty there and is least at v*, continued
+    to a relaxation of zero: a side whose multiplier is a fraction of it keeps that fraction of its violation.
+    """
+    slopes = (weights.mu / weights.p) * np.expm1(point.log_t) / point.relaxations
+    return slopes, slopes / -np.expm1(-weights.p * point.log_t)

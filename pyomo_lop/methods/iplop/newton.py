@@ -1,0 +1,162 @@
+"""The primal-dual Newton step of the barrier problem.
+
+For a side with multiplier u, gap w and relaxation v, let a be the linearised change of its slack and π the
+penalty's derivative in v. The new multiplier û and the changes satisfy
+
+    Δw = a + Δv,     w û + u Δw = τ,     Δv = E (û − π),
+
+where the elasticity E > 0 stands in for the inverse of the penalty's curvature, which is negative. So
+û = base − stiffness·a, and the sides of a row add up to one diagonal entry of the KKT system. An equation has
+the row J Δx + h = −(‖h‖/r)(ŷ − centre), with the centre y (corrected step) or 0 (plain step).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_lop.arrays import SparseMatrix, Vector, largest
+from pyomo_lop.linalg.kkt import KktSystem
+from pyomo_lop.methods.iplop.merit import Merit, Weights, penalty_slopes
+from pyomo_lop.methods.iplop.state import State
+
+_NO_STIFFNESS = 1e-30
+# Multipliers that jump by this factor betray dependent equations, which then get this much compliance.
+_SUSPECT_JUMP, _DEPENDENT_COMPLIANCE = 1e7, 1e-10
+_RECENTRINGS, _LONG_ENOUGH = 2, 0.7
+
+
+@dataclass(eq=False)
+class Step:
+    x: Vector
+    y: Vector
+    u: Vector
+    gaps: Vector
+    relaxations: Vector
+    rows: Vector
+    """The linearised change of the rows."""
+    barrier_slope: float
+    merit_slope: float
+    primal_room: float
+    """The step length at which the first gap vanishes, at most 2."""
+    dual_room: float
+
+
+class NewtonSystem:
+    """One factorisation, from which the step and its corrections are solved."""
+
+    def __init__(
+        self,
+        kkt: KktSystem,
+        merit: Merit,
+        state: State,
+        hessian: SparseMatrix | None,
+        weights: Weights,
+        largest_share: float,
+        least_shift: float,
+    ) -> None:
+        self._kkt, self._merit, self._state, self._weights = kkt, merit, state, weights
+        sides, point, u = merit.sides, state.point, state.u
+        self._barrier = weights.tau * (1 - merit.damping * point.gaps)
+        self._targets, self._widths = self._barrier, point.gaps
+        if sides.row_count:
+            row_u = u[sides.rows]
+            self._slopes, resistances = penalty_slopes(point, weights)
+            self._elasticities = point.relaxations / np.maximum(
+                resistances - row_u, (1 - largest_share) * resistances
+            )
+            self._targets, self._widths = self._targets.copy(), self._widths.copy()
+            self._widths[sides.rows] += row_u * self._elasticities
+            self._targets[sides.rows] += row_u * self._elasticities * self._slopes
+        self._stiffness = u / self._widths
+        primal, row_stiffness = sides.total(self._stiffness)
+        self._compliance = 1 / np.maximum(row_stiffness, _NO_STIFFNESS)
+        # Where the equations leave no interior, exact steps would drive the multipliers to infinity.
+        least_compliance = 1e-8 * min(weights.tau, 0.1) if sides.count else 0.0
+        self._compliance[merit.equations] = max(point.equation_violation / weights.r, least_compliance)
+        self._factorise = lambda: kkt.factorise(
+            hessian, state.jacobian, primal, self._compliance, least_shift
+        )
+        self._factorise()
+        self._corrected = True
+
+    def descent_step(self) -> Step:
+        """The corrected step, unless the merit function does not fall along it."""
+        step = self.step()
+        if self._merit.equations.size:
+            if self._rows_look_dependent(step):
+                self._compliance[self._merit.equations] = _DEPENDENT_COMPLIANCE
+                self._factorise()
+                step = self.step()
+            if step.merit_slope >= 0 and self._is_penalty_compliance():
+                self._corrected = False
+                step = self.step()
+        return self._recentred(step)
+
+    def step(self, curvature: Vector | None = None) -> Step:
+        """`curvature` is what the rows change by beyond their linearisation: a second-order correction."""
+        merit, state = self._merit, self._state
+        sides, point = merit.sides, state.point
+        base = self._targets / self._widths
+        base_z, base_y = sides.signed_total(base)
+        if self._corrected:
+            base_y[merit.equations] = state.y[merit.equations]
+        bottom = self._compliance * (base_y - state.y) - point.residuals
+        dx, q = self._kkt.solve(
+            base_z - state.row_residual, bottom if curvature is None else bottom - curvature
+        )
+        # Taken from the row of the system, the change agrees with ŷ however stiff the side is.
+        row_change = bottom + self._compliance * q
+        gap_change = sides.along(dx, row_change)
+        new_u = base - self._stiffness * gap_change
+        relaxation_change, penalty_slope = point.relaxations, 0.0
+        if sides.row_count:
+            relaxation_change = self._elasticities * (new_u[sides.rows] - self._slopes)
+            gap_change[sides.rows] += relaxation_change
+            penalty_slope = float(self._slopes @ relaxation_change)
+        if point.equation_violation > 0:
+            penalty_slope += self._weights.r * float(point.residuals @ row_change) / point.equation_violation
+        slope = float(state.gradient @ dx - self._barrier @ (gap_change / point.gaps))
+        du = new_u - state.u
+        rooms = _room(point.gaps, gap_change), _room(state.u, du)
+        return Step(
+            dx, -q, du, gap_change, relaxation_change, row_change, slope, slope + penalty_slope, *rooms
+        )
+
+    def _rows_look_dependent(self, step: Step) -> bool:
+        equations = self._merit.equations
+        return self._compliance[equations[0]] < _DEPENDENT_COMPLIANCE and largest(
+            step.y[equations]
+        ) > _SUSPECT_JUMP * max(1.0, largest(self._state.y))
+
+    def _is_penalty_compliance(self) -> bool:
+        """Only then is the plain step sure to descend."""
+        violation = self._state.point.equation_violation
+        return violation > 0 and self._compliance[self._merit.equations[0]] <= violation / self._weights.r
+
+    def _recentred(self, step: Step) -> Step:
+        """Gondzio's correction: aim the products that block a short step back towards the others."""
+        gaps, u, tau = self._state.point.gaps, self._state.u, self._weights.tau
+        for _ in range(_RECENTRINGS):
+            primal, dual = min(step.primal_room, 1.0), min(step.dual_room, 1.0)
+            if min(primal, dual) >= _LONG_ENOUGH:
+                break
+            wanted_primal, wanted_dual = min(1.0, 1.5 * primal + 0.3), min(1.0, 1.5 * dual + 0.3)
+            products = (gaps + wanted_primal * step.gaps) * (u + wanted_dual * step.u)
+            centre = tau + (1 - min(wanted_primal, wanted_dual)) * max(float(gaps @ u) / u.size - tau, 0.0)
+            previous = self._targets
+            self._targets = previous + np.maximum(
+                products.clip(centre / 10, 10 * centre) - products, -10 * centre
+            )
+            better = self.step()
+            gain = min(better.primal_room, 1.0) * min(better.dual_room, 1.0) / (primal * dual)
+            if better.merit_slope >= 0 or better.primal_room < primal or gain < 1.1:
+                self._targets = previous
+                break
+            step = better
+        return step
+
+
+def _room(values: Vector, changes: Vector) -> float:
+    return -1 / min(float((changes / values).min()), -0.5) if values.size else 2.0

@@ -1,0 +1,78 @@
+"""Recognise when following the path no longer works, and which remedy is called for."""
+
+from __future__ import annotations
+
+import math
+from enum import Enum, auto
+
+from pyomo_lop.arrays import largest, norm
+from pyomo_lop.methods.iplop.line_search import Move
+from pyomo_lop.methods.iplop.merit import Merit, Weights
+from pyomo_lop.methods.iplop.newton import Step
+from pyomo_lop.methods.iplop.state import State
+from pyomo_lop.methods.iplop.steering import remaining_violations
+
+_MOST_FAILED_SEARCHES = 3
+_MOST_STRUGGLES, _MOST_RUNAWAYS = 8, 10
+# Relative to the objective's gradient.
+_RUNAWAY_MULTIPLIER, _HOPELESS_MULTIPLIER = 1e6, 1e10
+
+
+class Setback(Enum):
+    INFEASIBLE = auto()
+    """The violation does not fall: restore feasibility."""
+    STUCK = auto()
+    """The multipliers or the scaling mislead: start afresh from this point."""
+    OUT_OF_SCALE = auto()
+    """The gradients have changed by orders of magnitude: rescale, and keep the multipliers."""
+
+
+class Lookout:
+    def __init__(self, merit: Merit, tol: float) -> None:
+        self._merit = merit
+        self._tol = tol
+        self._failed_searches = 0
+        self._struggles = self._runaways = 0.0
+        self._violation_to_beat = math.inf
+
+    def check(
+        self, state: State, step: Step, move: Move | None, weights: Weights, shift: float
+    ) -> Setback | None:
+        point = state.point
+        self._failed_searches = 0 if move else self._failed_searches + 1
+        if point.violation > 0 and self._is_infeasible(state, weights):
+            if move is None or self._struggle(state, step, move, weights) >= _MOST_STRUGGLES:
+                return Setback.INFEASIBLE
+        elif move is not None and self._runaway(state, move, shift) >= _MOST_RUNAWAYS:
+            return Setback.STUCK
+        return Setback.STUCK if self._failed_searches > _MOST_FAILED_SEARCHES else None
+
+    def _is_infeasible(self, state: State, weights: Weights) -> bool:
+        violation = norm(self._merit.problem.violation(state.point.rows))
+        return violation > 10 * max(self._tol, min(weights.tau, 1e-5))
+
+    def _struggle(self, state: State, step: Step, move: Move, weights: Weights) -> float:
+        """A count of the poor steps since the violation last fell."""
+        violation = state.point.violation
+        if violation < 0.9 * self._violation_to_beat:
+            self._struggles, self._violation_to_beat = 0.0, violation
+        elif _has_huge_multipliers(state, _HOPELESS_MULTIPLIER):
+            self._struggles += 3
+        elif math.hypot(*remaining_violations(self._merit, state.point, step, weights)) > 0.9 * violation:
+            self._struggles += 1
+        elif move.length < 0.05:
+            # A step that a bound cuts short has another remedy first: a larger barrier weight.
+            self._struggles += 0.3 if move.trials == 1 else 1
+        else:
+            self._struggles, self._violation_to_beat = max(0.0, self._struggles - 1), violation
+        return self._struggles
+
+    def _runaway(self, state: State, move: Move, shift: float) -> float:
+        """A count of the hampered steps near feasibility while the multipliers dwarf the gradient."""
+        if (shift > 1 or move.length < 0.1) and _has_huge_multipliers(state, _RUNAWAY_MULTIPLIER):
+            self._runaways += 1
+        return self._runaways
+
+
+def _has_huge_multipliers(state: State, ratio: float) -> bool:
+    return largest(state.y) > ratio * max(1.0, largest(state.gradient))

@@ -1,0 +1,100 @@
+"""How the barrier weight and the two penalties move."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pyomo_lop.arrays import largest, norm
+from pyomo_lop.methods.barrier import BarrierSchedule, multiplier_scale
+from pyomo_lop.methods.iplop.line_search import SHORT_STEP, Move
+from pyomo_lop.methods.iplop.merit import Merit, Point, Weights, penalty_slopes
+from pyomo_lop.methods.iplop.newton import Step
+from pyomo_lop.methods.iplop.parameters import Parameters
+from pyomo_lop.methods.iplop.state import State
+
+# The penalties aim to resist this multiple of the multipliers, and come down from its square.
+_HEADROOM = 100.0
+_LARGEST_PENALTY = 1e20
+# A step should remove at least a tenth of the linearised violation.
+_LARGEST_REMAINDER = 0.9
+
+
+class Steering:
+    def __init__(self, merit: Merit, parameters: Parameters, floor: float) -> None:
+        self._merit = merit
+        self._parameters = parameters
+        self._schedule = BarrierSchedule(parameters.gamma, floor)
+        self._blocked_steps = 0
+
+    def before_step(self, state: State, weights: Weights, move: Move | None) -> Weights:
+        """The weights for the next step, given the move that led to this state."""
+        tau = self._barrier_weight(state, weights, move)
+        # After a short step the multipliers say little, and larger penalties would only shorten the next.
+        may_rise = move is None or move.length >= SHORT_STEP
+        rho = self._side_penalty(state, weights, may_rise)
+        return Weights(tau, rho, self._equation_penalty(state, weights, may_rise), weights.p)
+
+    def after_step(self, point: Point, step: Step, weights: Weights, move: Move | None) -> Weights:
+        """Larger penalties if this step does too little for feasibility; otherwise the same weights."""
+        if move is not None and move.length < SHORT_STEP:
+            return weights
+        equations, sides = remaining_violations(self._merit, point, step, weights)
+        rho, r, nu = weights.rho, weights.r, self._parameters.nu
+        if (
+            point.equation_violation > weights.tau / 10
+            and equations > _LARGEST_REMAINDER * point.equation_violation
+        ):
+            r = min(nu * r, _LARGEST_PENALTY)
+        if sides > _LARGEST_REMAINDER * point.side_violation:
+            rho = min(nu * rho, _LARGEST_PENALTY)
+        return Weights(weights.tau, rho, r, weights.p)
+
+    def _barrier_weight(self, state: State, weights: Weights, move: Move | None) -> float:
+        tau, point, sides = weights.tau, state.point, self._merit.sides
+        room = 1.0 if move is None else move.step.primal_room
+        self._blocked_steps = self._blocked_steps + 1 if room < SHORT_STEP else 0
+        if move is not None and self._blocked_steps >= 2:
+            # The iterates have jammed against the boundary: τ is too small for the distance still to go.
+            self._blocked_steps = 0
+            return min(10 * tau, max(tau, float(np.abs(move.step.gaps * move.step.u).mean()) / 10))
+        if room < 0.5:
+            return tau
+        scale = multiplier_scale(state.y, state.u)
+        primal = max(largest(point.residuals), largest(point.relaxations) - 2 * weights.least_relaxation)
+        dual = largest(state.row_residual - sides.signed_total(state.u)[0]) / scale
+        # The Newton decrement needs no scaling, and still speaks where rounding spoils the residuals.
+        solved = move is not None and (
+            move.is_negligible or (abs(move.step.barrier_slope) < 2 * tau and primal <= 10 * tau)
+        )
+        return self._schedule.lowered(tau, max(primal, dual), state.u * point.gaps, scale, solved)
+
+    def _side_penalty(self, state: State, weights: Weights, may_rise: bool) -> float:
+        sides, nu = self._merit.sides, self._parameters.nu
+        if not sides.row_count:
+            return weights.rho
+        need = _HEADROOM * float((state.u[sides.rows] / penalty_slopes(state.point, weights)[1]).max())
+        if need > 1 and may_rise:
+            return min(weights.rho * min(need, nu), _LARGEST_PENALTY)
+        if need * _HEADROOM < 1:
+            return max(self._parameters.rho0, weights.rho / math.sqrt(nu))
+        return weights.rho
+
+    def _equation_penalty(self, state: State, weights: Weights, may_rise: bool) -> float:
+        need, nu = _HEADROOM * norm(state.y[self._merit.equations]), self._parameters.nu
+        if need > weights.r and may_rise and state.point.equation_violation > weights.tau / 10:
+            return min(need, nu * weights.r, _LARGEST_PENALTY)
+        if need * _HEADROOM < weights.r:
+            return max(self._parameters.r0, weights.r / nu)
+        return weights.r
+
+
+def remaining_violations(merit: Merit, point: Point, step: Step, weights: Weights) -> tuple[float, float]:
+    """The linearised violations of the equations and of the sides after the full step."""
+    equations = norm((point.residuals + step.rows)[merit.equations]) if merit.equations.size else 0.0
+    if not merit.sides.row_count:
+        return equations, 0.0
+    return equations, norm(
+        np.maximum(point.relaxations + step.relaxations - 2 * weights.least_relaxation, 0.0)
+    )

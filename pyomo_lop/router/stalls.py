@@ -1,0 +1,50 @@
+"""When an attempt has stopped getting anywhere."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from pyomo_lop.problem.optimality import Assessment
+
+_WINDOW = 50
+_MOST_IDLE_WINDOWS = 2
+
+
+class _Least(NamedTuple):
+    error: float = math.inf
+    violation: float = math.inf
+    objective: float = math.inf
+
+
+class StallWatch:
+    """Compares each window of iterations with the one before it, since no measure falls at every step."""
+
+    def __init__(self, tol: float, most_iterations: float = math.inf) -> None:
+        self._tol = tol
+        self._most_iterations = most_iterations
+        self._count = self._idle_windows = 0
+        self._previous = self._current = _Least()
+
+    def __call__(self, point: Assessment) -> str | None:
+        least = self._current
+        self._current = _Least(
+            min(least.error, point.error),
+            min(least.violation, point.violation),
+            min(least.objective, point.objective),
+        )
+        self._count += 1
+        if self._count > self._most_iterations:
+            return f"no solution in {self._count - 1} iterations"
+        if self._count % _WINDOW == 0:
+            self._idle_windows += not self._has_progressed()
+            self._previous, self._current = self._current, _Least()
+        return "progress has stalled" if self._idle_windows >= _MOST_IDLE_WINDOWS else None
+
+    def _has_progressed(self) -> bool:
+        before, now = self._previous, self._current
+        return (
+            now.error < before.error / 2
+            or self._tol < now.violation < 0.9 * before.violation
+            or now.objective < before.objective - 1e-5 * abs(now.objective)
+        )
