@@ -1,0 +1,1 @@
+"""Measurements beside other solvers: `python -m benchmarks.collection` and `python -m benchmarks.speed`."""

@@ -1,0 +1,1 @@
+"""Solvers compared on folders of .nl files."""

@@ -1,0 +1,1 @@
+"""The time that users feel: whole calls of `solve(model)`."""

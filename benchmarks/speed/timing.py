@@ -1,0 +1,103 @@
+"""The solvers under comparison, and one timed call."""
+
+from __future__ import annotations
+
+import gc
+import shutil
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
+
+from benchmarks.reporting import note
+from models import CASES
+from pyomo_lop.nl import asl_library
+
+OURS = "asl", "numpy"
+PEERS = "ipopt", "pounce"
+LABELS = {"asl": "iplop (asl)", "numpy": "iplop (numpy)", "ipopt": "Ipopt", "pounce": "POUNCE"}
+AGREEMENT = 1e-4
+"""At tol=1e-8, a barrier leaves errors of up to 4e-5 in the objectives of the grid models."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    tol: float
+    time_limit: float
+    own_options: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    optimal: bool
+    iterations: int | None
+    """Only iplop tells Pyomo."""
+
+
+class Instance:
+    """A model that can go back to its start."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.variables = list(model.component_data_objects(pyo.Var))
+        self._start = self.values()
+
+    def values(self) -> list[float]:
+        return [variable.value for variable in self.variables]
+
+    def set_values(self, values: Iterable[float]) -> None:
+        for variable, value in zip(self.variables, values, strict=True):
+            variable.set_value(value, skip_validation=True)
+
+    def objective(self) -> float:
+        return pyo.value(next(self.model.component_data_objects(pyo.Objective, active=True)))
+
+    def restart(self) -> None:
+        """Nothing of one solve is left for the next to use or to clear away."""
+        self.set_values(self._start)
+        self.model.solutions.clear()
+        if len(self.variables) > 1000:
+            gc.collect()
+
+
+def installed(names: Iterable[str]) -> list[str]:
+    present = []
+    for name in names:
+        if name == "numpy" or (asl_library() if name == "asl" else shutil.which(name)):
+            present.append(name)
+        else:
+            note(f"{LABELS[name]} is not installed, and is skipped.")
+    return present
+
+
+def make_solver(name: str, settings: Settings, persistent: bool = False) -> Any:
+    """Already used once, so that no timed call pays for an import."""
+    if name in PEERS:
+        solver = pyo.SolverFactory("ipopt", executable=shutil.which(name))
+        solver.options.update({"tol": settings.tol, "max_wall_time": settings.time_limit})
+    else:
+        solver = pyo.SolverFactory("iplop_persistent" if persistent else "iplop")
+        own = {"tol": settings.tol, "time_limit": settings.time_limit, "evaluator": name}
+        solver.options.update({**own, **settings.own_options})
+    solver.solve(CASES["pendulum"].build())
+    return solver
+
+
+def time_solve(solver: Any, model: Any) -> Timing:
+    started = time.perf_counter()
+    try:
+        results = solver.solve(model)
+    except (ValueError, ApplicationError) as error:  # What Pyomo raises when an executable fails.
+        note(str(error))
+        return Timing(time.perf_counter() - started, False, None)
+    seconds = time.perf_counter() - started
+    own = vars(results).get("iplop")
+    return Timing(seconds, pyo.check_optimal_termination(results), own and own.iterations)
+
+
+def difference(first: float, second: float) -> float:
+    return abs(first - second) / max(1.0, abs(first), abs(second))
