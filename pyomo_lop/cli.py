@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import math
 import os
@@ -41,6 +42,8 @@ Solves the problem in stub.nl and writes stub.sol. Options are also read from $i
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """0 once a .sol file is written, whatever the status; 1 for bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if arguments is None else arguments)
     try:
         for word in words:

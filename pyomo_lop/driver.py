@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyomo_lop.arrays import largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import SingularSystem
 from pyomo_lop.methods.halt import Halt
@@ -18,10 +17,10 @@ from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.multipliers import refined_multipliers
 from pyomo_lop.problem.optimality import Assessment, assess
+from pyomo_lop.problem.rays import Divergence
 from pyomo_lop.report import Report
 from pyomo_lop.result import Attempt, Progress, Status
 
-_HUGE = 1e20
 # An attempt that is within acceptable_tol ends after this many iterations that do not halve its error.
 _ACCEPTABLE_PATIENCE = 15
 # Looser tolerances are far above the rounding errors that curvature excuses.
@@ -102,7 +101,7 @@ class Driver:
 
     def _watch(self, method: str, iterates: Iterator[Iterate], give_up: GiveUp | None) -> tuple[Status, str]:
         options = self.options
-        error_to_halve, idle, lowest = math.inf, 0, math.inf
+        error_to_halve, idle, divergence = math.inf, 0, Divergence(self.problem, options.tol)
         for count, iterate in enumerate(iterates):
             self.ledger.iterations += count > 0
             point = self._assess(iterate)
@@ -111,19 +110,9 @@ class Driver:
             if point.error <= options.tol and point.violation <= options.constr_viol_tol:
                 self.best = point
                 return Status.OPTIMAL, ""
-            if point.objective < -_HUGE or largest(point.x) > _HUGE:
-                if (
-                    self.has_met_feasibility
-                    and point.infeasibility <= options.tol
-                    and count
-                    and point.objective < lowest
-                ):
-                    self.best = point
-                    return Status.UNBOUNDED, "the objective keeps improving as the iterates pass 1e20"
-                if count and largest(point.x) > _HUGE**2:
-                    return Status.FAILURE, "the iterates diverge"
-            if point.infeasibility <= options.tol:
-                lowest = min(lowest, point.objective)
+            if divergence.is_unbounded(point, self.has_met_feasibility):
+                self.best = point
+                return Status.UNBOUNDED, "the objective improves without limit along feasible points"
             if stop_requested:
                 return Status.INTERRUPTED, "stopped by the callback"
             if self.iterations >= options.max_iter:

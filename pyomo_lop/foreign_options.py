@@ -30,6 +30,7 @@ _IPOPT_ONLY = """
     jac_d_constant jacobian_regularization_value least_square_init_duals least_square_init_primal
     limited_memory_max_history limited_memory_update_type line_search_method linear_scaling_on_demand
     linear_system_scaling max_hessian_perturbation max_refinement_steps max_resto_iter max_soc
+    bound_push mu_init
     mehrotra_algorithm min_refinement_steps mu_linear_decrease_factor mu_max mu_min mu_oracle mu_strategy
     mu_superlinear_decrease_power mu_target neg_curv_test_tol nlp_lower_bound_inf nlp_scaling_max_gradient
     nlp_scaling_min_value nlp_upper_bound_inf obj_scaling_factor option_file_name outlev output_file
@@ -54,7 +55,8 @@ _warned: set[str] = set()
 
 def translate(given: Mapping[str, Any], own_names: Container[str]) -> dict[str, Any]:
     """Rename what has a counterpart here, and drop with a warning what has none. Our own names win."""
-    translated, ignored = {}, []
+    translated: dict[str, Any] = {}
+    ignored = []
     for name, value in given.items():
         name = str(name).removeprefix("OF_")  # Pyomo's mark for entries of Ipopt's options file
         if name == "linear_solver" and str(value).lower() in _LINEAR_SOLVERS:

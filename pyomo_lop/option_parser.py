@@ -35,7 +35,7 @@ def declared_options(declaring: type) -> list[Field[Any]]:
 def parse_options(given: Mapping[str, Any]) -> Options:
     """Check every name and value. Values may be text, as on a command line."""
     common, own = _common_options(), _method_options()
-    given = translate(given, own)
+    given = translate(given, _names_of(given.get("method", "auto")))
     callback = given.pop("callback", None)
     if callback is not None and not callable(callback):
         raise InputError(f"Option callback must be a function of one argument, not {callback!r}.")
@@ -74,6 +74,10 @@ def _method_options() -> dict[str, dict[str, Field[Any]]]:
         for entry in declared_options(method.parameters):
             owners.setdefault(entry.name, {})[name] = entry
     return owners
+
+
+def _names_of(method: object) -> set[str]:
+    return {name for name, owners in _method_options().items() if method == "auto" or str(method) in owners}
 
 
 def _suggestion(name: str) -> str:

@@ -75,7 +75,7 @@ class Options:
     p: float = option(2.0, "The penalty has order 1/p.", AT_LEAST_ONE)
     scaling: str = option(
         "auto",
-        "`auto` applies `scaling_factor` suffixes and then scales by gradients; `user` stops after the first.",
+        "`user` applies `scaling_factor` suffixes; `auto` then scales by gradients as well.",
         ("auto", "user", "none"),
     )
     warmstart: bool = option(False, "Start from the given values and multipliers, close to the bounds.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import feral
@@ -10,6 +11,7 @@ import qdldl
 from scipy import sparse
 
 from pyomo_lop.arrays import Indices, Vector
+from pyomo_lop.linalg.threads import PerThread
 
 # Up to this order even a dense factorisation is quick.
 SMALL_ORDER = 1000
@@ -73,7 +75,7 @@ class StaticPivots:
         self._diagonal = values[: self._order]
         self._solver.update(self._upper, upper=True)
         pivots = self._solver.factors()[1]
-        return Inertia(np.count_nonzero(pivots < 0), not (pivots.all() and np.isfinite(pivots).all()))
+        return Inertia(int(np.count_nonzero(pivots < 0)), not (pivots.all() and np.isfinite(pivots).all()))
 
     def solve(self, rhs: Vector) -> Vector:
         return self._solver.solve(rhs)
@@ -98,8 +100,14 @@ class Multifrontal:
         # Unchecked, delayed pivots can cascade into one dense front that takes minutes.
         guarded = {"scaling": "auto", "cascade_break_ratio": 0.5}
         settings = guarded if pivots and order > SMALL_ORDER else {"scaling": "infnorm"}
-        self._solver = feral.Solver(
-            parallel=order >= _PARALLEL_ORDER, ordering="amd", static_pivoting=not pivots, **settings
+        self._solver = PerThread(
+            partial(
+                feral.Solver,
+                parallel=order >= _PARALLEL_ORDER,
+                ordering="amd",
+                static_pivoting=not pivots,
+                **settings,
+            )
         )
 
     def predicted_operations(self) -> float:
@@ -109,7 +117,7 @@ class Multifrontal:
     def factorise(self, values: Vector) -> Inertia:
         self._matrix.set_values(values[self._permutation])
         try:
-            status, inertia = self._solver.factor(self._matrix)
+            status, inertia = self._solver.get().factor(self._matrix)
         except feral.FeralError:
             return Inertia(0, singular=True)
         if status != feral.FactorStatus.SUCCESS:
@@ -117,7 +125,7 @@ class Multifrontal:
         return Inertia(inertia.n_neg, inertia.n_zero > 0)
 
     def solve(self, rhs: Vector) -> Vector:
-        return self._solver.solve(rhs)
+        return self._solver.get().solve(rhs)
 
     def dot(self, vector: Vector) -> Vector:
         return self._matrix.symv(vector)

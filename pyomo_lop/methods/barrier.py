@@ -25,7 +25,7 @@ class BarrierSchedule:
     def lowered(
         self, tau: float, residual: float, products: Vector, scale: float, solved: bool = False
     ) -> float:
-        """`residual` is that of the barrier problem's equations, and `products` are gaps times multipliers."""
+        """`residual` is that of the barrier problem's equations; `products` are gaps times multipliers."""
         first = tau
         while solved or max(residual, largest(products - tau) / scale) <= _SOLVED_WITHIN * tau:
             if tau <= self.floor:

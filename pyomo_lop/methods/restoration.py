@@ -5,8 +5,8 @@ Levenberg-Marquardt damping minimises
 
     P(x, w) = ½‖h‖² + ½‖w − σ‖² − τ Σ log w,
 
-where the gap w of a bound is its slack. As τ falls, P tends to half the squared violation. It is convex if the
-rows are linear, so unlike a concave penalty it adds no local minima of its own. That makes its stationary
+where the gap w of a bound is its slack. As τ falls, P tends to half the squared violation. It is convex if
+the rows are linear, so unlike a concave penalty it adds no local minima of its own. That makes its stationary
 points the evidence for infeasibility.
 """
 

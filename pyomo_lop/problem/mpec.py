@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pyomo_lop.arrays import Vector
 from pyomo_lop.problem.augmented import AugmentedFunctions, Products, Slacks
-from pyomo_lop.problem.model import Pairs, Problem
+from pyomo_lop.problem.model import Names, Pairs, Problem
 
 Branch = NDArray[np.int_]
 """For each pair: 1 if its variable is at the lower bound, −1 at the upper bound, 0 if its row is zero."""
@@ -42,12 +42,23 @@ def relaxed_problem(problem: Problem) -> Problem:
     low, high = problem.lower[variables], problem.upper[variables]
     limits = np.column_stack([low, high])
     pair, is_upper = np.nonzero(np.isfinite(limits) & (low < high)[:, None])
-    signs, zeros = 1.0 - 2.0 * is_upper, np.zeros(pair.size)
+    signs, zeros = np.where(is_upper, -1.0, 1.0), np.zeros(pair.size)
     slacks, products = (
         Slacks(rows[pair], -signs, zeros),
         Products(variables[pair], limits[pair, is_upper], signs),
     )
     equations = branch_problem(problem, np.zeros(rows.size, int))
+
+    def variable_name(j: int) -> str:
+        return (
+            problem.names.variable(j) if j < problem.n else f"|{row_name(int(slacks.rows[j - problem.n]))}|"
+        )
+
+    def row_name(i: int) -> str:
+        if i < problem.m:
+            return problem.names.row(i)
+        return f"the complementarity of {row_name(int(slacks.rows[i - problem.m]))}"
+
     return Problem(
         functions=AugmentedFunctions(problem.functions, 1.0, slacks, products),
         start=np.concatenate([problem.start, zeros + 1]),
@@ -58,4 +69,5 @@ def relaxed_problem(problem: Problem) -> Problem:
         linear_rows=np.concatenate([problem.linear_rows, np.zeros(pair.size, bool)]),
         has_objective=problem.has_objective,
         maximise=problem.maximise,
+        names=Names(variable_name, row_name),
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
@@ -39,8 +39,11 @@ class Scaled:
 
     def __init__(self, original: Problem, factors: ScaleFactors) -> None:
         self.factors = factors
-        self._scales_variables = bool((factors.variables != 1).any())
-        self._changes = self._scales_variables or factors.objective != 1 or bool((factors.rows != 1).any())
+        scales_variables = bool((factors.variables != 1).any())
+        self._changes = scales_variables or factors.objective != 1 or bool((factors.rows != 1).any())
+        self._original_point: Callable[[Vector], Vector] = (
+            (lambda x: original.clip(x / factors.variables)) if scales_variables else (lambda x: x)
+        )
         self.original = original
         self.problem = self._scaled_problem() if self._changes else original
 
@@ -67,15 +70,12 @@ class Scaled:
                 return end.value
             yield self.restore(iterate)
 
-    def _original_point(self, x: Vector) -> Vector:
-        return self.original.clip(x / self.factors.variables) if self._scales_variables else x
-
     def _scaled_problem(self) -> Problem:
         original, factors = self.original, self.factors
         y, z = original.start_duals, original.start_bound_duals
         return replace(
             original,
-            functions=_ScaledFunctions(original.functions, self),
+            functions=_ScaledFunctions(original.functions, factors, self._original_point),
             start=original.start * factors.variables,
             lower=original.lower * factors.variables,
             upper=original.upper * factors.variables,
@@ -88,10 +88,10 @@ class Scaled:
 
 
 class _ScaledFunctions:
-    def __init__(self, original: Functions, scaled: Scaled) -> None:
+    def __init__(self, original: Functions, factors: ScaleFactors, point: Callable[[Vector], Vector]) -> None:
         self._original = original
-        self._point = scaled._original_point
-        self._factors = factors = scaled.factors
+        self._point = point
+        self._factors = factors
         self._gradient_factors = factors.objective / factors.variables
         self.jacobian_pattern = pattern = original.jacobian_pattern
         self._jacobian_factors = factors.rows[pattern.rows] / factors.variables[pattern.columns]

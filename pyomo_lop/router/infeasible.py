@@ -1,7 +1,7 @@
 """Explain an infeasible problem, at a point where few rows are violated.
 
-Least squares spreads the violation over every row that can share it. The penalty Σ violationᵢ^(1/p) is concave,
-so it gathers the violation in few rows. It is minimised as a sequence of weighted ℓ1 problems, whose
+Least squares spreads the violation over every row that can share it. The penalty Σ violationᵢ^(1/p) is
+concave, so it gathers the violation in few rows. It is minimised as a sequence of weighted ℓ1 problems, whose
 multipliers then point at the satisfied rows and bounds on the other side of the conflict.
 """
 
@@ -49,7 +49,7 @@ def explain_infeasibility(driver: Driver, verdict: Attempt) -> Attempt:
         x, y = side.best.x[: problem.n], side.best.y
         violations = np.abs(problem.violation(problem.functions.values(x)[1]))
         shares = violations / (largest(violations) or 1.0)
-        violated = np.count_nonzero(shares > 1e-4)
+        violated = int(np.count_nonzero(shares > 1e-4))
         if violated <= 1 or violated >= violated_before:
             break
         violated_before, weights = violated, ties * (shares + 1e-2) ** (1 / driver.options.p - 1)

@@ -19,6 +19,7 @@ from pyomo_lop.problem.mpec import Branch, branch_problem, nearest_branch, relax
 from pyomo_lop.problem.optimality import Assessment, natural_residuals
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.attempt import attempt
+from pyomo_lop.router.infeasible import explain_infeasibility
 from pyomo_lop.router.nonlinear import solve_nonlinear
 from pyomo_lop.router.stalls import StallWatch
 
@@ -38,13 +39,19 @@ def solve_mpec(driver: Driver) -> Attempt:
         # The products have to hold to a fraction of t, and nothing else needs the last digits yet.
         options = replace(driver.options, tol=min(max(t / 100, 1e-12), max(1e-6, driver.options.tol)))
         side = driver.on(replace(relaxed, row_upper=row_upper), options)
-        verdict, reached = _solve(side, f"products <= {t:g}", point, min(t / 100, 1e-3))
+        verdict, reached = (
+            _solve_warm(side, f"products <= {t:g}", point, min(t / 100, 1e-3)) if point else (None, None)
+        )
+        if verdict is None or verdict.status is Status.INFEASIBLE:
+            verdict, reached = solve_nonlinear(side), side.best
         if reached is None:
             return verdict
         x, y = reached.x[: problem.n], reached.y[: problem.m]
         driver.consider(Iterate(x, y))
-        if verdict.status in _OUT_OF_BUDGET or (verdict.status is Status.INFEASIBLE and point is None):
+        if verdict.status in _OUT_OF_BUDGET:
             return verdict
+        if verdict.status is Status.INFEASIBLE:
+            return explain_infeasibility(side, verdict)
         point = reached
         rows = problem.functions.values(x)[1]
         if largest(natural_residuals(problem, x, rows)) <= _NEARLY_COMPLEMENTARY or t <= 1e-6:
@@ -61,7 +68,7 @@ def solve_mpec(driver: Driver) -> Attempt:
 def _descend_over_branches(driver: Driver, branch: Branch, start: Iterate | Assessment) -> Attempt:
     problem, best = driver.problem, None
     for _ in range(_MOST_SWITCHES):
-        verdict, point = _solve(
+        verdict, point = _solve_warm(
             driver.on(branch_problem(problem, branch), driver.options), "one branch", start, 1e-8
         )
         if point is None or verdict.status is not Status.OPTIMAL:
@@ -93,12 +100,9 @@ def _better_branch(problem: Problem, branch: Branch, point: Assessment) -> Branc
     return np.where(both_vanish & wants_to_move, np.where(branch == 0, side, 0), branch)
 
 
-def _solve(
-    side: Driver, note: str, start: Iterate | Assessment | None, barrier: float
+def _solve_warm(
+    side: Driver, note: str, start: Iterate | Assessment, barrier: float
 ) -> tuple[Attempt, Assessment | None]:
-    """The first problem gets the fallbacks of a full solve; the later ones start warm."""
-    if start is None:
-        return solve_nonlinear(side), side.best
     settings = {"mu_init": barrier, "bound_push": barrier, **side.options.method_settings}
     options = replace(side.options, warmstart=True, method_settings=settings)
     side = side.on(replace(side.problem, start=start.x, start_duals=start.y, start_bound_duals=None), options)

@@ -1,0 +1,137 @@
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from core_support import EVALUATORS, build, solve, values
+
+import models
+from pyomo_lop import Status
+
+
+def solved(model, **options):
+    result = solve(model, method="iplop", **options)
+    assert result.status is Status.OPTIMAL, result.message
+    return result
+
+
+@pytest.mark.parametrize("evaluator", EVALUATORS)
+@pytest.mark.parametrize("case", models.NONLINEAR, ids=str)
+def test_known_answers(case, evaluator):
+    model = case.build()
+    solved(model, evaluator=evaluator)
+    case.check(model)
+
+
+@pytest.mark.parametrize("p", [1, 4 / 3, 1.5, 3, 5])
+@pytest.mark.parametrize("name", ["hs071", "hs100", "hs104"])
+def test_any_order(name, p):
+    model = models.CASES[name].build()
+    solved(model, p=p)
+    models.CASES[name].check(model)
+
+
+@pytest.mark.parametrize("linear_solver", ["qdldl", "feral"])
+@pytest.mark.parametrize("case", models.SCALABLE, ids=str)
+def test_each_linear_solver(case, linear_solver):
+    model = case.build()
+    solved(model, linear_solver=linear_solver)
+    case.check(model)
+
+
+@pytest.mark.parametrize("name", ["hs013", "hs071", "hs100"])
+def test_a_lower_order_needs_a_smaller_penalty(name):
+    first, second = (
+        solved(models.CASES[name].build(), p=p, rho0=0.1).history[-1].details["rho"] for p in (1, 2)
+    )
+    assert second < first / 2
+
+
+def test_hs13_which_has_no_multipliers():
+    model = models.CASES["hs013"].build()
+    assert solved(model).objective == pytest.approx(1, abs=1e-5)
+    assert values(model) == pytest.approx([1, 0], abs=1e-5)
+
+
+def test_an_undefined_trial_point_shortens_the_step():
+    m = build([10], lambda a: a - pyo.log(a))
+    assert solved(m).history[1].details["step"] < 1 / 9
+    assert values(m) == pytest.approx([1])
+
+
+def test_a_start_without_derivatives():
+    m = build([0, 0], lambda a, b: pyo.sqrt(a**2 + b**2) + (a - 2) ** 2)
+    solved(m)
+    assert values(m) == pytest.approx([1.5, 0], abs=1e-6)
+
+
+def test_a_start_where_the_jacobian_vanishes():
+    m = build([0, 0], None, lambda a, b: a**2 + b**2 == 1)
+    solved(m)
+    assert np.hypot(*values(m)) == pytest.approx(1)
+
+
+def test_maximising_over_a_range():
+    m = build([0, 0], lambda a, b: a + b, lambda a, b: (1, a**2 + b**2, 8), sense=pyo.maximize)
+    result = solved(m)
+    assert (result.objective, *result.duals) == pytest.approx((4, 0.25))
+
+
+def test_more_equations_than_variables():
+    rows = [lambda a, b, k=k: a**k + b**k == 1 + 2**k for k in (1, 2, 3, 4)]
+    m = build([0, 5], lambda a, b: a * b, *rows)
+    assert solved(m).objective == pytest.approx(2)
+
+
+def test_dependent_equations_keep_their_multipliers_small():
+    m = pyo.ConcreteModel()
+    nodes = range(30)
+    m.x = pyo.Var(nodes, bounds=(0, None))
+    supply = [1e3 * np.sin(2 * np.pi * i / 30) for i in nodes]
+    m.ring = pyo.Constraint(nodes, rule=lambda m, i: m.x[i] - m.x[(i + 1) % 30] == supply[i])
+    m.cost = pyo.Objective(expr=sum(m.x.values()))
+    assert np.abs(solved(m).duals).max() < 1e6
+    assert min(values(m)) == pytest.approx(0, abs=1e-4)
+
+
+def test_constraints_that_leave_no_interior():
+    m = build([1, 1], lambda a, b: (a - 1) ** 2 + (b - 2) ** 2, lambda a, b: a + b == 0, bounds=(0, None))
+    assert solved(m).objective == pytest.approx(5)
+
+
+@pytest.mark.parametrize("scale", [1e-12, 1e12, 1e300])
+def test_a_linear_row_of_any_scale(scale):
+    m = build([0], lambda a: a**2, lambda a: scale * a >= scale)
+    solved(m)
+    assert values(m) == pytest.approx([1], abs=1e-6)
+
+
+def test_scaling_is_renewed_far_from_the_start():
+    m = build([40, 40], lambda a, b: -a - b, lambda a, b: pyo.exp(a) + pyo.exp(b) <= 2)
+    assert solved(m).objective == pytest.approx(0, abs=1e-6)
+
+
+def test_a_solution_far_from_a_badly_centred_start():
+    random = np.random.default_rng(0)
+    matrix = random.normal(size=(15, 40)) * (random.random((15, 40)) < 0.3)
+    best = np.where(np.arange(40) < 15, 10 ** random.uniform(0, 6, 40), 0.0)
+    costs = matrix.T @ random.normal(size=15) + (best == 0)
+    rows = [lambda *x, row=row: row @ x == row @ best for row in matrix]
+    result = solved(build([0] * 40, lambda *x: costs @ x, *rows, bounds=(0, None)), max_iter=100)
+    assert result.objective == pytest.approx(costs @ best)
+
+
+def test_a_flat_direction_does_not_drift_for_ever():
+    rows = lambda a, b, c, s: a**2 + b**2 - s <= 1, lambda a, b, c, s: a + b >= 3, lambda a, b, c, s: c >= a
+    m = build([0, 0, 0, 0], lambda a, b, c, s: s, *rows)
+    assert solved(m, max_iter=60).objective == pytest.approx(3.5)
+
+
+def test_a_spiral_valley():
+    def side(trig):
+        def row(a, b, u):
+            radius = pyo.sqrt(a**2 + b**2)
+            return ((a if trig is pyo.cos else b) - radius * trig(radius)) ** 2 + 0.005 * radius**2 <= u
+
+        return row
+
+    m = build([1.41831, -4.79462, 1], lambda a, b, u: u, side(pyo.cos), side(pyo.sin))
+    assert solved(m, max_iter=300).objective == pytest.approx(0, abs=1e-6)
