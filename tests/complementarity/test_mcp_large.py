@@ -9,8 +9,7 @@ import pytest
 from mcp_support import METHODS, Affine, make, membrane, solution, solve
 from scipy import sparse
 
-from pyomo_lop.arrays import SparseMatrix
-from pyomo_lop.methods.complementarity import newton_system
+from pyomo_lop.methods.complementarity.lu import SparseLu
 from pyomo_lop.methods.complementarity.newton_system import NewtonSystem
 from pyomo_lop.problem.conditions import Conditions
 
@@ -59,7 +58,6 @@ def test_the_analysis_dies_with_its_problem():
     system = weakref.ref(NewtonSystem.of(Conditions(problem, general=False), "auto"))
     del problem
     gc.collect()
-    gc.collect()
     assert system() is None
 
 
@@ -70,11 +68,11 @@ def test_optimality_conditions_need_no_lu(monkeypatch, linear_solver):
     matrix = sparse.bmat([[sparse.eye(n), -rows.T], [rows, None]])
     problem = make(Affine(matrix, np.zeros(2 * n - 1)), np.ones(2 * n - 1))
     conditions = Conditions(problem, general=False)
-    monkeypatch.delattr(newton_system, "_sparse_lu")
+    monkeypatch.setattr(SparseLu, "factorisations", None)
     by_h, by_f, rhs = random.uniform(0.1, 1, (3, conditions.n))
     by_f[::3] = 0
     system = NewtonSystem.of(conditions, linear_solver)
-    newton: SparseMatrix = system.factorise(conditions.at(conditions.start), by_h, by_f)
+    newton = system.factorise(conditions.at(conditions.start), by_h, by_f)
     assert newton.dot(system.solve(rhs)) == pytest.approx(rhs)
 
 
@@ -85,3 +83,45 @@ def test_a_singular_system_gets_the_shortest_step(n):
     system = NewtonSystem.of(conditions, "auto")
     system.factorise(conditions.at(conditions.start), np.zeros(n), np.ones(n))
     assert system.solve(np.full(n, 5.0)) == pytest.approx(np.tile([1, 2], n // 2), abs=1e-3)
+
+
+@pytest.mark.parametrize("diagonal", [2.0, 1e-200, 0.0])
+def test_unsymmetric_systems_are_solved_whatever_their_diagonal(diagonal):
+    n = 400
+    matrix = sparse.kron(sparse.eye(n // 2), [[diagonal, 3], [1, diagonal]])
+    conditions = Conditions(make(Affine(matrix, np.zeros(n)), np.ones(n)), general=False)
+    system, rhs = NewtonSystem.of(conditions, "auto"), np.arange(1.0, n + 1)
+    system.factorise(conditions.at(conditions.start), np.zeros(n), np.ones(n))
+    assert matrix @ system.solve(rhs) == pytest.approx(rhs)
+    assert system.factorisations == 1
+
+
+def test_interior_steps_reach_a_market_far_larger_than_its_start():
+    n, random = 22, np.random.default_rng(0)
+    cost, capacity, demand = (
+        random.uniform(1, 10, (n, n)),
+        random.uniform(100, 900, n),
+        random.uniform(1e3, 5e3, n),
+    )
+
+    def market(z):
+        shipments, rent, price = z[2 * n :].reshape(n, n), z[:n], z[n : 2 * n]
+        excess = shipments.sum(0) - demand / price**1.3
+        return np.concatenate([capacity - shipments.sum(1), excess, (rent[:, None] + cost - price).ravel()])
+
+    result = solve(make(market, np.zeros(n * n + 2 * n)))
+    assert [(each.method, each.status.value) for each in result.attempts] == [("interior", "optimal")]
+
+
+def test_interior_steps_are_not_held_back_by_curvature():
+    n = 300
+    line, load = sparse.diags([-1, 2.01, -1], [-1, 0, 1], (n, n)), 0.05 * np.sin(np.arange(n) / 50)
+
+    def rows(z):
+        v, x = z[:n], z[n:]
+        return np.concatenate([line @ x + load, v - (x + 0.1 * x**3 - 0.2 * np.roll(x, 1))])
+
+    lower, limits = np.repeat([0, -np.inf], n), dict.fromkeys(range(n, 2 * n), (0.5, 0.5))
+    result = solve(make(rows, np.zeros(2 * n), lower, pairs={i: i for i in range(n)}, limits=limits))
+    assert [(each.method, each.status.value) for each in result.attempts] == [("interior", "optimal")]
+    assert result.iterations <= 20

@@ -6,11 +6,14 @@ Active-set and projected steps move a free boundary by about one grid cell each.
 
 with one s and w for each finite limit, by Mehrotra's predictor and corrector. Eliminating s and w leaves the
 Newton matrix diag(Σ w/s)·∇H + ∇F. Once the active set has settled, the finish takes over.
+
+If the solution is far larger than the start, μ runs out before the imbalance F − Σ ±w does, and the bounds
+block the steps. A new path then starts further inside.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -24,10 +27,12 @@ from pyomo_lop.methods.sides import step_to_boundary
 from pyomo_lop.options import Options
 from pyomo_lop.problem.conditions import Point
 from pyomo_lop.problem.model import Iterate, Problem
-from pyomo_lop.problem.start import push_inside
 from pyomo_lop.result import Status
 
-_PUSH = 0.1
+_PUSH, _WIDENING, _MOST_PATHS = 0.1, 10.0, 3
+# A full step can raise the imbalance of a curved F a long way, and the next ones remove that.
+_ALLOWED_RISE = 100.0
+_LARGEST_SHARE = 0.4
 _TO_BOUNDARY = 0.995
 _SHORT_STEP = 0.1
 _CENTRING = 0.5
@@ -98,39 +103,59 @@ def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
     yield from as_iterates(problem, _steps(frame, start))
 
 
-def _steps(frame: Frame, start: Point) -> Iterator[Step]:
-    yield Step(start, {"mu": 0.0, "step": 0.0})
-    inside = _pushed_inside(frame, start)
-    frame = frame.scaled_at(inside)
-    state, finisher = _State.at(frame, inside), Finisher(frame, inside, {"mu": 0.0, "step": 1.0})
-    merits = [state.merit]
-    while not _has_stalled(merits):
+def _steps(frame: Frame, point: Point) -> Iterator[Step]:
+    yield Step(point, {"mu": 0.0, "step": 0.0})
+    push = _PUSH
+    for _ in range(_MOST_PATHS):
+        point = _pushed_inside(frame, point, push)
+        frame = frame.scaled_at(point)
+        state = yield from _follow_path(_State.at(frame, point))
+        point, push = state.point, _WIDENING * max(push, _mean_size(state.s))
+        if not state.s.size:
+            break
+    raise Halt(Status.FAILURE, "the interior steps have stalled")
+
+
+def _follow_path(state: _State) -> Generator[Step, None, _State]:
+    """Returns the state at which the steps stall."""
+    frame, merits = state.frame, [state.merit]
+    lengths: list[float] = []
+    finisher = Finisher(frame, state.point, {"mu": 0.0, "step": 1.0})
+    while not _has_stalled(merits, lengths):
         frame.system.factorise(state.point, state.total(state.w / state.s) / frame.h_unit, 1 / frame.f_unit)
-        searches = (
-            _line_search(state, direction, max(merits[-_MEMORY:])) for direction in _directions(state)
-        )
+        ceiling = _ALLOWED_RISE * min(merits[0], max(merits[-_MEMORY:]))
+        searches = (_line_search(state, direction, ceiling) for direction in _directions(state))
         if not (moved := next(filter(None, searches), None)):
             break
         state, length = moved
         merits.append(state.merit)
+        lengths.append(length)
         yield Step(state.point, {"mu": state.mu, "step": length})
         if merits[-1] < _NEAR_END * merits[0]:
             yield from finisher.if_settled(state.point)
     yield from finisher.unless_tried(state.point)
-    raise Halt(Status.FAILURE, "the interior steps have stalled")
+    return state
 
 
-def _pushed_inside(frame: Frame, start: Point) -> Point:
-    conditions, unit = frame.conditions, frame.x_unit
-    x = unit * push_inside(start.x / unit, conditions.lower / unit, conditions.upper / unit, _PUSH)
-    if inside := conditions.differentiable_at(x):
+def _pushed_inside(frame: Frame, point: Point, push: float) -> Point:
+    """At least `push` scaled units from each bound, or a share of the way to the other."""
+    conditions = frame.conditions
+    margin = np.minimum(
+        push * frame.x_unit, min(push, _LARGEST_SHARE) * (conditions.upper - conditions.lower)
+    )
+    if inside := conditions.differentiable_at(
+        np.clip(point.x, conditions.lower + margin, conditions.upper - margin)
+    ):
         return inside
     raise Halt(Status.FAILURE, "the functions are undefined inside the bounds")
 
 
-def _has_stalled(merits: list[float]) -> bool:
-    is_slow = len(merits) > _STALL_WINDOW and merits[-1] > 0.5 * merits[-1 - _STALL_WINDOW]
-    return is_slow or not merits[-1] > _END * merits[0]
+def _has_stalled(merits: list[float], lengths: list[float]) -> bool:
+    is_blocked = len(lengths) >= _MEMORY and sum(lengths[-_MEMORY:]) < _SHORT_STEP
+    is_slow = len(merits) > _STALL_WINDOW and min(merits[-_STALL_WINDOW:]) > 0.5 * min(
+        merits[:-_STALL_WINDOW]
+    )
+    return is_blocked or is_slow or not merits[-1] > _END * merits[0]
 
 
 def _directions(state: _State) -> Iterator[_Direction]:
@@ -164,4 +189,4 @@ def _line_search(state: _State, direction: _Direction, reference: float) -> tupl
 
 
 def _mean_size(values: Vector) -> float:
-    return float(np.sqrt(np.mean(values * values)))
+    return float(np.sqrt(values @ values / max(1, values.size)))

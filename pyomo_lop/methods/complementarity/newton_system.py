@@ -7,23 +7,20 @@ sparse LU. Where it is singular, a slightly damped least-squares step stands for
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import lapack
 
 from pyomo_lop.arrays import Pattern, SparseMatrix, Vector, largest
 from pyomo_lop.linalg.kkt import KktSystem
+from pyomo_lop.methods.complementarity.lu import Solve, SparseLu, dense_lu
 from pyomo_lop.methods.complementarity.symmetric import SymmetricFactors
 from pyomo_lop.problem.conditions import Conditions, Point
 
-Solve = Callable[[Vector], Vector]
-
 _DENSE_ORDER, _DENSE_SHARE = 150, 0.2
-_SINGULAR_PIVOT = 1e-14
 _WANTED_RESIDUAL, _USABLE_RESIDUAL = 1e-12, 1e-6
 _MOST_REFINEMENTS = 4
 _RANK_DAMPING = 1e-12
@@ -50,6 +47,7 @@ class NewtonSystem:
         self._pattern, self._is_diagonal, self._linear_solver = pattern, is_diagonal, linear_solver
         self._n = n = pattern.shape[0]
         self._is_dense = n <= _DENSE_ORDER or pattern.size >= _DENSE_SHARE * n * n
+        self._lu = dense_lu if self._is_dense else SparseLu(pattern).factorisations
         self._symmetric: SymmetricFactors | None = None
         self._least_squares: KktSystem | None = None
         self._matrix = SparseMatrix(pattern, np.full(pattern.size, np.nan))
@@ -78,7 +76,10 @@ class NewtonSystem:
         if not np.array_equal(matrix.values, self._matrix.values):
             sizes = self._pattern.row_maxima(matrix.values)
             self._matrix, self._row_scales = matrix, 1 / np.where(sizes > 0, sizes, 1.0)
-            self._solve, self._solvers = None, self._factorisations(point.slopes[1], by_h, by_f)
+            self._solve = self._symmetric_solver(point.slopes[1], by_h, by_f)
+            self._solvers = map(
+                partial(_for_unscaled_rows, self._row_scales), self._lu(self._scaled_matrix())
+            )
             self.factorisations += 1
         return matrix
 
@@ -101,13 +102,11 @@ class NewtonSystem:
         self.factorisations += 1
         return self._least_squares.solve(np.zeros(self._n), rhs)[0]
 
-    def _factorisations(self, jacobian: SparseMatrix, by_h: Vector, by_f: Vector) -> Iterator[Solve]:
-        if self._is_diagonal and not self._is_dense:
-            self._symmetric = self._symmetric or SymmetricFactors.analyse(jacobian, self._linear_solver)
-            if self._symmetric and (solve := self._symmetric.factorise(jacobian, by_h, by_f)):
-                yield solve
-        if general := (_dense_lu if self._is_dense else _sparse_lu)(self._scaled_matrix()):
-            yield lambda rhs: general(self._row_scales * rhs)
+    def _symmetric_solver(self, jacobian: SparseMatrix, by_h: Vector, by_f: Vector) -> Solve | None:
+        if self._is_dense or not self._is_diagonal:
+            return None
+        self._symmetric = self._symmetric or SymmetricFactors.analyse(jacobian, self._linear_solver)
+        return self._symmetric.factorise(jacobian, by_h, by_f) if self._symmetric else None
 
     def _scaled_matrix(self) -> SparseMatrix:
         return SparseMatrix(self._pattern, self._matrix.values * self._row_scales[self._pattern.rows])
@@ -131,32 +130,5 @@ class NewtonSystem:
 _SYSTEMS: WeakKeyDictionary[Pattern, NewtonSystem] = WeakKeyDictionary()
 
 
-def _dense_lu(matrix: SparseMatrix) -> Solve | None:
-    dense = np.zeros(matrix.pattern.shape, order="F")
-    dense[matrix.pattern.rows, matrix.pattern.columns] = matrix.values
-    column_sizes = np.abs(dense).max(axis=0)
-    factors, pivots, _ = lapack.dgetrf(dense, overwrite_a=True)
-    if not (np.abs(factors.diagonal()) > _SINGULAR_PIVOT * column_sizes).all():
-        return None
-    return lambda rhs: lapack.dgetrs(factors, pivots, rhs)[0]
-
-
-def _sparse_lu(matrix: SparseMatrix) -> Solve | None:
-    from scipy.sparse.csgraph import structural_rank  # slow to import, and small problems skip them
-    from scipy.sparse.linalg import splu
-
-    pattern, present = matrix.pattern, matrix.values != 0
-    positions = pattern.rows[present].astype(np.int32), pattern.columns[present].astype(np.int32)
-    columns = sparse.csc_matrix((matrix.values[present], positions), shape=pattern.shape)
-    diagonal = np.abs(columns.diagonal())
-    # SuperLU can read out of bounds on a structurally singular matrix.
-    if not np.isfinite(matrix.values).all() or (
-        not diagonal.all() and structural_rank(columns) < diagonal.size
-    ):
-        return None
-    try:
-        if diagonal.min() >= 0.1:  # Pivots will stay on the diagonal, where a symmetric ordering fills less.
-            return splu(columns, "MMD_AT_PLUS_A", 0.01, options={"SymmetricMode": True}).solve
-        return splu(columns, "COLAMD").solve
-    except RuntimeError:
-        return None
+def _for_unscaled_rows(row_scales: Vector, solve: Solve) -> Solve:
+    return lambda rhs: solve(row_scales * rhs)

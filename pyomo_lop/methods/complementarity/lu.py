@@ -1,0 +1,75 @@
+"""LU factorisations of a matrix whose rows are scaled. Each yields its solvers, the cheapest first."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import feral
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector
+
+Solve = Callable[[Vector], Vector]
+
+_SINGULAR_PIVOT = 1e-14
+
+
+def dense_lu(matrix: SparseMatrix) -> Iterator[Solve]:
+    dense = np.zeros(matrix.pattern.shape, order="F")
+    dense[matrix.pattern.rows, matrix.pattern.columns] = matrix.values
+    column_sizes = np.abs(dense).max(axis=0)
+    factors, pivots, _ = lapack.dgetrf(dense, overwrite_a=True)
+    if (np.abs(factors.diagonal()) > _SINGULAR_PIVOT * column_sizes).all():
+        yield lambda rhs: lapack.dgetrs(factors, pivots, rhs)[0]
+
+
+class SparseLu:
+    """Pivots on the diagonal fill far less and suit monotone problems. Partial pivoting comes second."""
+
+    def __init__(self, pattern: Pattern) -> None:
+        self._pattern = pattern
+
+    def factorisations(self, matrix: SparseMatrix) -> Iterator[Solve]:
+        from scipy.sparse.csgraph import structural_rank  # slow to import, and small problems skip it
+
+        if not np.isfinite(matrix.values).all():
+            return
+        pattern, present = self._pattern, matrix.values != 0
+        values, rows, columns = matrix.values[present], pattern.rows[present], pattern.columns[present]
+        n = pattern.shape[0]
+        if np.count_nonzero(rows == columns) == n:
+            order, place = self._minimum_degree_order
+            ordered = _compressed(values, place[rows], place[columns], n)
+            if in_order := _superlu(ordered, "NATURAL", on_diagonal=True):
+                yield lambda rhs: in_order(rhs[order])[place]
+        plain = _compressed(values, rows, columns, n)
+        # SuperLU is not safe on a structurally singular matrix.
+        if structural_rank(plain) == n and (solve := _superlu(plain, "COLAMD", on_diagonal=False)):
+            yield solve
+
+    @cached_property
+    def _minimum_degree_order(self) -> tuple[Indices, Indices]:
+        """The order and its inverse. SuperLU's own takes quadratic time on a dense row, and is not kept."""
+        rows, columns, n = self._pattern.rows, self._pattern.columns, self._pattern.shape[0]
+        upper, _ = Pattern.merging(np.minimum(rows, columns), np.maximum(rows, columns), (n, n))
+        triangle = feral.CscMatrix(n, upper.row_starts, upper.columns, np.ones(upper.size))
+        order = np.asarray(feral.analyze(triangle, ordering="amd").perm, np.intp)
+        return order, np.argsort(order)
+
+
+def _compressed(values: Vector, rows: Indices, columns: Indices, n: int) -> sparse.csc_matrix:
+    return sparse.csc_matrix((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=(n, n))
+
+
+def _superlu(matrix: sparse.csc_matrix, ordering: str, on_diagonal: bool) -> Solve | None:
+    from scipy.sparse.linalg import splu  # slow to import, and small problems skip it
+
+    try:
+        return splu(
+            matrix, ordering, 0.0 if on_diagonal else 1.0, options={"SymmetricMode": on_diagonal}
+        ).solve
+    except RuntimeError:
+        return None
