@@ -23,7 +23,8 @@ from pyomo_lop.errors import EvaluationError
 from pyomo_lop.methods.sides import Sides
 from pyomo_lop.problem.model import Problem
 
-_LEAST_COMPLIANCE = 1e-8
+# δ₀ and the width rδ₀ of the tip are at most these multiples of μ.
+_LEAST_COMPLIANCE, _WIDEST_TIP = 1e-8, 1e-2
 # The barrier of a lone side would push to infinity along any flat direction; this slope holds it back.
 _DAMPING = 1e-5
 # Curvature may leave a kept row this share of the gap that its linearisation promised.
@@ -42,6 +43,7 @@ class Point:
     """σ − w, with zeros on the kept sides."""
     loose: Mask
     barrier: float
+    """−Σ log w, with the damping."""
     violation: float
     """‖g‖₂."""
 
@@ -61,7 +63,7 @@ class Merit:
 
     @property
     def _least_compliance(self) -> float:
-        return _LEAST_COMPLIANCE * min(self.mu, 0.1)
+        return min(self.mu, 0.1) * min(_LEAST_COMPLIANCE, _WIDEST_TIP / self.r)
 
 
 class Domain:
@@ -71,7 +73,7 @@ class Domain:
         self.problem = problem
         self.sides = sides = Sides(problem)
         self.keeps_rows = keeps_rows
-        self.is_row = np.arange(sides.count) >= sides.rows.start
+        self.row_sides = np.arange(sides.count) >= sides.rows.start
         self.damping = _DAMPING * (np.bincount(sides.entry)[sides.entry] == 1)
         self._targets = np.where(problem.equalities, problem.row_lower, 0.0)
 
@@ -105,7 +107,7 @@ class Domain:
         """Whether the kept rows hold. A bound's gap differs from its slack by rounding alone."""
         if not self.keeps_rows:
             return True
-        kept = self.is_row & ~point.loose
+        kept = self.row_sides & ~point.loose
         return bool((self.sides.slacks(point.x, point.rows) == point.gaps)[kept].all())
 
     def tightened(self, point: Point) -> Point:

@@ -68,6 +68,7 @@ class NewtonSystem:
             domain.problem.equalities, self._delta, 1 / np.maximum(row_stiffness, _NO_STIFFNESS)
         )
         kkt.factorise(hessian, state.jacobian, primal, self._compliance, least_shift)
+        self.is_shifted = kkt.shift > 0
 
     def step(self, corrected: bool, bend: Vector | float = 0.0) -> Step:
         """`bend` is what the rows change by beyond their linearisation."""

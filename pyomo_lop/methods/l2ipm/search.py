@@ -14,8 +14,8 @@ from pyomo_lop.methods.l2ipm.parameters import Parameters
 from pyomo_lop.methods.l2ipm.state import State
 from pyomo_lop.methods.sides import step_to_boundary
 
-_BARRIER_TOLERANCE = 10.0
-_MOST_BENDS = int(3)
+_BARRIER_TOLERANCE, _SETTLED_SLOPE = 10.0, 0.1
+_MOST_BENDS, _SHORTEST_BENT = 3, 0.05
 _SHORTEST = 1e-18
 _ROUNDING = 10 * EPSILON
 
@@ -24,16 +24,17 @@ _ROUNDING = 10 * EPSILON
 class Move:
     state: State
     length: float
-    is_negligible: bool = False
-    """The whole step is lost in the rounding of x."""
+    solves: bool = False
+    """So little was left to gain that the barrier problem is solved, whatever rounding does to R_μ."""
 
 
 class Search:
     def __init__(self, domain: Domain, parameters: Parameters, first_violation: float) -> None:
         self._domain = domain
         self._parameters = parameters
+        self._bends = parameters.corrections and not domain.problem.linear_rows.all()
         # While r is too small, Φ may fall without limit away from the feasible set.
-        self.largest_violation = 10 * max(1.0, first_violation)
+        self._largest_violation = 10 * max(1.0, first_violation)
 
     def shortcut(self, state: State, corrected: Step, merit: Merit) -> Move | None:
         """Step 4: the whole corrected step, if it solves the barrier problem."""
@@ -51,15 +52,17 @@ class Search:
         length = longest = _longest(point, step, merit)
         shortest = max(_ROUNDING / max(largest(step.x / (1 + np.abs(point.x))), EPSILON), _SHORTEST)
         is_negligible = shortest >= 1
+        is_settled = is_negligible or abs(step.slope) < _SETTLED_SLOPE * merit.mu
         while True:
             ceiling = value + self._parameters.armijo * length * min(step.slope, 0.0) + _ROUNDING * abs(value)
             trial = self._trial(point, step, length, merit)
             if trial is not None:
                 if (is_negligible or merit(trial) <= ceiling) and self._is_usable(trial):
-                    return Move(self._moved(state, trial, step, length, merit), length, is_negligible)
-                if self._parameters.corrections and (length == longest or length > 1 * longest):
-                    if move := self._bent(state, system, step, trial, length, ceiling, merit):
-                        return move
+                    solves = is_settled and trial.violation <= _BARRIER_TOLERANCE * merit.mu
+                    return Move(self._moved(state, trial, step, merit), length, solves)
+                may_bend = self._bends and length > _SHORTEST_BENT * longest
+                if may_bend and (move := self._bent(state, system, step, trial, length, ceiling, merit)):
+                    return move
             length *= self._parameters.backtrack
             if length < shortest:
                 return None
@@ -75,9 +78,7 @@ class Search:
         merit: Merit,
     ) -> Move | None:
         """The second-order correction under test (4.8), repeated while it brings the violation down."""
-        point, problem = state.point, self._domain.problem
-        if problem.linear_rows.all():
-            return None
+        point = state.point
         for _ in range(_MOST_BENDS):
             bend = trial.rows - point.rows - state.jacobian.dot(trial.x - point.x)
             step = system.step(step.is_corrected, bend / length)
@@ -86,7 +87,7 @@ class Search:
             if bent is None:
                 break
             if merit(bent) <= ceiling and self._is_usable(bent):
-                return Move(self._moved(state, bent, step, length, merit), length)
+                return Move(self._moved(state, bent, step, merit), length)
             if bent.violation >= 0.9 * trial.violation:
                 break
             trial = bent
@@ -98,20 +99,17 @@ class Search:
 
     def _is_usable(self, trial: Point) -> bool:
         return (
-            trial.violation <= self.largest_violation
+            trial.violation <= self._largest_violation
             and self._domain.is_inside(trial)
             and has_derivatives(self._domain.problem, trial.x)
         )
 
-    def _moved(self, state: State, trial: Point, step: Step, length: float, merit: Merit) -> State:
-        """The sides' multipliers follow rule (4.9)."""
+    def _moved(self, state: State, trial: Point, step: Step, merit: Merit) -> State:
+        """The multipliers take their whole step, those of the sides within the limits (4.9)."""
         estimate = merit.mu / state.point.gaps
         least = np.minimum(self._parameters.gamma_min * state.u, estimate)
-        u = step.u
-        if 0:
-            u = state.u + step_to_boundary(state.u, u - state.u, 1 - min(0.01, merit.mu)) * (u - state.u)
-        u = np.minimum(np.maximum(u, least), self._parameters.gamma_max * estimate)
-        return State.at(self._domain, trial, state.y + max(length, 0) * (step.y - state.y), u)
+        u = np.minimum(np.maximum(step.u, least), self._parameters.gamma_max * estimate)
+        return State.at(self._domain, trial, step.y, u)
 
 
 def _longest(point: Point, step: Step, merit: Merit) -> float:

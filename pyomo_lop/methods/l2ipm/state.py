@@ -12,6 +12,9 @@ from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.methods.barrier import equation_multipliers, multiplier_scale, positive_gaps
 from pyomo_lop.methods.l2ipm.merit import Domain, Point
 
+# A row is kept from the start if its slack is at least this share of the gap it would otherwise be given.
+_CLEARLY_INSIDE = 1e-6
+
 
 @dataclass(eq=False)
 class State:
@@ -70,6 +73,6 @@ def _start_point(domain: Domain, least_gaps: Vector) -> Point:
     slacks = sides.slacks(x, domain.problem.functions.values(x)[1])
     gaps = positive_gaps(sides, slacks)
     if domain.keeps_rows:
-        least_gaps = np.where(slacks > 1e-6 * least_gaps, 0.0, least_gaps)
-    gaps[sides.rows] = np.maximum(gaps, np.maximum(least_gaps, -0 * slacks))[sides.rows]
-    return domain.tightened(domain.point(x, gaps, domain.is_row))
+        least_gaps = np.where(slacks > _CLEARLY_INSIDE * least_gaps, 0.0, least_gaps)
+    gaps[sides.rows] = np.maximum(gaps, least_gaps)[sides.rows]
+    return domain.tightened(domain.point(x, gaps, domain.row_sides))
