@@ -68,12 +68,13 @@ def test_optimality_conditions_need_no_lu(monkeypatch, linear_solver):
     matrix = sparse.bmat([[sparse.eye(n), -rows.T], [rows, None]])
     problem = make(Affine(matrix, np.zeros(2 * n - 1)), np.ones(2 * n - 1))
     conditions = Conditions(problem, general=False)
-    monkeypatch.setattr(SparseLu, "factorisations", None)
+    monkeypatch.setattr(SparseLu, "factorisations", lambda *_: iter(()))
     by_h, by_f, rhs = random.uniform(0.1, 1, (3, conditions.n))
     by_f[::3] = 0
     system = NewtonSystem.of(conditions, linear_solver)
     newton = system.factorise(conditions.at(conditions.start), by_h, by_f)
     assert newton.dot(system.solve(rhs)) == pytest.approx(rhs)
+    assert system.factorisations == 1
 
 
 @pytest.mark.parametrize("n", [2, 400])
