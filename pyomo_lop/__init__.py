@@ -7,13 +7,46 @@ import sys
 from collections.abc import Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from pyomo_lop.errors import InputError
 from pyomo_lop.result import Progress, Result, Status
 from pyomo_lop.solve import solve_nl
 from pyomo_lop.version import __version__
 
-__all__ = ["InputError", "Progress", "Result", "Status", "__version__", "register_as", "solve_nl"]
+if TYPE_CHECKING:
+    from pyomo_lop.batch import Outcome, Search, multistart, solve_many
+    from pyomo_lop.plot import plot_convergence
+
+__all__ = [
+    "InputError",
+    "Outcome",
+    "Progress",
+    "Result",
+    "Search",
+    "Status",
+    "__version__",
+    "multistart",
+    "plot_convergence",
+    "register_as",
+    "solve_many",
+    "solve_nl",
+]
+
+# Imported on first use, which keeps Pyomo out of the executable's start.
+_LAZY = dict.fromkeys(("Outcome", "Search", "multistart", "solve_many"), "batch") | {
+    "plot_convergence": "plot"
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *_LAZY]
 
 
 def register_as(name: str) -> None:
