@@ -52,7 +52,7 @@ def draw_profile(ratios: dict[str, Vector], title: str, path: Path) -> None:
     axes.xaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set(xlim=(1, end), ylim=(0, 1.02), title=f"{title}, {own.size} problems")
-    axes.set(xlabel="τ", ylabel="problems solved within τ × the best solver's cost")
+    axes.set(xlabel="τ, a multiple of the best solver's cost", ylabel="problems solved within τ")
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right")
     figure.savefig(path, dpi=130)

@@ -5,6 +5,7 @@
     python -m benchmarks.speed scaling               time and peak memory at n and 10n
     python -m benchmarks.speed million               a banded model of 1,000,000 variables
     python -m benchmarks.speed sweeps                20 re-solves beside 20 fresh solves
+    python -m benchmarks.speed many                  the speed-up of solve_many over a loop
 
 The solvers `asl` and `numpy` are iplop with each evaluator. Those that are not installed are skipped.
 """
@@ -16,6 +17,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from benchmarks.reporting import machine
+from benchmarks.speed.many import report_many
 from benchmarks.speed.scaling import report_scaling
 from benchmarks.speed.solves import report_solves
 from benchmarks.speed.sweeps import SWEEPS, report_sweeps
@@ -28,6 +30,7 @@ _DEFAULT_SOLVERS = {
     "scaling": OURS,
     "million": OURS,
     "sweeps": [*OURS, "ipopt"],
+    "many": OURS,
 }
 
 
@@ -55,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--solvers", nargs="+", metavar="NAME", choices=[*OURS, *PEERS], help="%(choices)s")
     add("--size", type=int, help="variables of each large model; for scaling, the smaller size")
     add("--repeats", type=int, default=1, help="runs of each large model; small ones get 15 times as many")
-    add("--steps", type=int, default=20, help="solves in a sweep (20)")
+    add("--steps", type=int, default=20, help="solves in a sweep, or cases for `many` (20)")
     add("--no-phases", action="store_true", help="skip the runs that split our time")
     add("--options", nargs="+", default=[], metavar="NAME=VALUE", help="further options for iplop")
     add("--tol", type=float, default=1e-8, help="for every solver (1e-8)")
@@ -75,6 +78,8 @@ def _sections(arguments: argparse.Namespace, solvers: list[str], settings: Setti
         return report_scaling(models("pendulum", "rosenbrock"), evaluators, sizes, settings)
     if arguments.command == "million":
         return report_scaling(models("pendulum"), evaluators, [size or 1_000_000], settings)
+    if arguments.command == "many":
+        return report_many(evaluators[:1], size or 30_000, arguments.steps, settings)
     if arguments.command == "sweeps":
         if not set(models(*SWEEPS)) <= set(SWEEPS):
             raise InputError(f"only {' and '.join(SWEEPS)} have a sweep")

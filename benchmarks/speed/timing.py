@@ -29,6 +29,9 @@ class Settings:
     time_limit: float
     own_options: Mapping[str, str]
 
+    def for_iplop(self, evaluator: str) -> dict[str, Any]:
+        return {"tol": self.tol, "time_limit": self.time_limit, "evaluator": evaluator, **self.own_options}
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -81,8 +84,7 @@ def make_solver(name: str, settings: Settings, persistent: bool = False) -> Any:
         solver.options.update({"tol": settings.tol, "max_wall_time": settings.time_limit})
     else:
         solver = pyo.SolverFactory("iplop_persistent" if persistent else "iplop")
-        own = {"tol": settings.tol, "time_limit": settings.time_limit, "evaluator": name}
-        solver.options.update({**own, **settings.own_options})
+        solver.options.update(settings.for_iplop(name))
     solver.solve(CASES["pendulum"].build())
     return solver
 
