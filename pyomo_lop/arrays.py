@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -18,16 +18,30 @@ EPSILON = float(np.finfo(float).eps)
 
 # Below this many entries, building a SciPy matrix costs more than its faster products save.
 _FEW_ENTRIES = 4000
+_SHORT_VECTOR = 8000
 
 
 def largest(values: Vector) -> float:
     """The infinity norm; zero for an empty vector."""
-    return float(np.abs(values).max()) if values.size else 0.0
+    return highest(np.abs(values)) if values.size else 0.0
+
+
+def highest(values: Vector) -> float:
+    """The maximum, at a quarter of the overhead of ndarray.max."""
+    return values.item(values.argmax())
+
+
+def dot(first: Vector, second: Vector) -> float:
+    """On long vectors BLAS would wake threads, which then spin and slow everything else down."""
+    return float(first.dot(second) if first.size < _SHORT_VECTOR else np.einsum("i,i", first, second))
 
 
 def norm(values: Vector) -> float:
-    """The Euclidean norm, without np.linalg.norm's overhead."""
-    return math.sqrt(values @ values)
+    return math.sqrt(dot(values, values))
+
+
+def all_finite(values: Vector) -> bool:
+    return np.count_nonzero(np.isfinite(values)) == values.size
 
 
 def scatter_add(positions: Indices, values: Vector, size: int) -> Vector:
@@ -69,9 +83,11 @@ class Pattern:
 
     def row_maxima(self, values: Vector) -> Vector:
         """The largest magnitude in each row."""
+        occupied, starts = self._occupied_rows
+        if 0 < occupied.size == self.shape[0]:
+            return np.maximum.reduceat(np.abs(values), starts)
         maxima = np.zeros(self.shape[0])
         if self.size:
-            occupied, starts = self._occupied_rows
             maxima[occupied] = np.maximum.reduceat(np.abs(values), starts)
         return maxima
 
@@ -82,10 +98,15 @@ class SparseMatrix:
 
     pattern: Pattern
     values: Vector
+    _absolute: SparseMatrix | None = field(default=None, init=False, repr=False)
 
     @cached_property
     def csr(self) -> sparse.csr_array:
         return sparse.csr_array((self.values, *self.pattern._compressed), shape=self.pattern.shape)
+
+    @cached_property
+    def _transpose(self) -> sparse.csc_array:
+        return self.csr.T
 
     def dot(self, vector: Vector) -> Vector:
         pattern = self.pattern
@@ -97,7 +118,7 @@ class SparseMatrix:
         pattern = self.pattern
         if self.values.size < _FEW_ENTRIES:
             return scatter_add(pattern.columns, self.values * vector[pattern.rows], pattern.shape[1])
-        return self.csr.T @ vector
+        return self._transpose @ vector
 
     def symmetric_dot(self, vector: Vector) -> Vector:
         """The product with the symmetric matrix of which this is one triangle."""
@@ -106,4 +127,6 @@ class SparseMatrix:
         return self.dot(vector) + mirrored.transpose_dot(vector)
 
     def absolute(self) -> SparseMatrix:
-        return SparseMatrix(self.pattern, np.abs(self.values))
+        if self._absolute is None:
+            self._absolute = SparseMatrix(self.pattern, np.abs(self.values))
+        return self._absolute

@@ -23,8 +23,7 @@ from pyomo_lop.result import Attempt, Progress, Status
 
 # An attempt that is within acceptable_tol ends after this many iterations that do not halve its error.
 _ACCEPTABLE_PATIENCE = 15
-# Looser tolerances are far above the rounding errors that curvature excuses.
-_TIGHT_TOLERANCE = 1e-5
+
 
 GiveUp = Callable[[Assessment], str | None]
 """Sees each iterate of an attempt, and returns a reason to abandon it or None."""
@@ -56,6 +55,7 @@ class Driver:
         self.has_met_feasibility = False
         self._latest: Assessment | None = None
         self._settled_for = 0
+        self._has_hessian = options.method != "fonco"
 
     @property
     def iterations(self) -> int:
@@ -133,12 +133,12 @@ class Driver:
         point = assess(problem, x, iterate.y, tol)
         self._settled_for = self._settled_for + 1 if self._has_settled(point) else 0
         # A closer look costs a Hessian, and then a factorisation, so it is taken ever more rarely.
-        if self._settled_for and tol < _TIGHT_TOLERANCE:
+        if self._settled_for and self._has_hessian:
             point = assess(problem, x, iterate.y, tol, with_curvature=True)
         if self._settled_for in (2, 4) or self._settled_for % 8 == 7:
             point = self._with_best_multipliers(point)
         self._latest = point
-        self.has_met_feasibility |= point.infeasibility <= tol and point.violation <= max(tol, 1e-4)
+        self.has_met_feasibility |= point.infeasibility <= min(tol, 1e-6) and point.violation <= 1e-4
         if self.best is None or self._rank(point) <= self._rank(self.best):
             self.best = point
         return point
@@ -161,7 +161,7 @@ class Driver:
             y = refined_multipliers(self.problem, point.x, point.y)
         except SingularSystem:
             return point
-        refined = assess(self.problem, point.x, y, tol, with_curvature=tol < _TIGHT_TOLERANCE)
+        refined = assess(self.problem, point.x, y, tol, with_curvature=self._has_hessian)
         return refined if refined.error < point.error else point
 
     def _rank(self, point: Assessment) -> tuple[int, float]:

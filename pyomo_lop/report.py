@@ -15,6 +15,7 @@ class Report:
     def __init__(self, print_level: int, write: Callable[[str], object]) -> None:
         self._level = print_level
         self._write = write
+        self._heading: list[str] = []
         self._rows_under_heading = 0
 
     def opening(self, problem: Problem) -> None:
@@ -44,7 +45,8 @@ class Report:
             "complem": progress.complementarity,
             **progress.details,
         }
-        if self._rows_under_heading % _ROWS_PER_HEADING == 0:
+        if self._rows_under_heading % _ROWS_PER_HEADING == 0 or list(columns) != self._heading:
+            self._heading, self._rows_under_heading = list(columns), 0
             self._write(f"{'iter':>5} {'objective':>15}{''.join(f' {name:>9}' for name in columns)}\n")
         self._rows_under_heading += 1
         cells = "".join(

@@ -10,7 +10,7 @@ import numpy as np
 import qdldl
 from scipy import sparse
 
-from pyomo_lop.arrays import Indices, Vector
+from pyomo_lop.arrays import Indices, Vector, all_finite, dot
 from pyomo_lop.linalg.threads import PerThread
 
 # Up to this order even a dense factorisation is quick.
@@ -75,7 +75,7 @@ class StaticPivots:
         self._diagonal = values[: self._order]
         self._solver.update(self._upper, upper=True)
         pivots = self._solver.factors()[1]
-        return Inertia(int(np.count_nonzero(pivots < 0)), not (pivots.all() and np.isfinite(pivots).all()))
+        return Inertia(int(np.count_nonzero(pivots < 0)), not (pivots.all() and all_finite(pivots)))
 
     def solve(self, rhs: Vector) -> Vector:
         return self._solver.solve(rhs)
@@ -112,7 +112,7 @@ class Multifrontal:
 
     def predicted_operations(self) -> float:
         counts = feral.analyze(self._matrix, ordering="amd").col_counts.astype(float)
-        return float(counts @ counts)
+        return dot(counts, counts)
 
     def factorise(self, values: Vector) -> Inertia:
         self._matrix.set_values(values[self._permutation])

@@ -8,7 +8,7 @@ from scipy import sparse
 from pyomo_lop.linalg.backends import SMALL_ORDER, Factorisation, Multifrontal, StaticPivots, Triangle
 
 # Operations per row at which the multifrontal code's dense kernels repay its overhead.
-_HIGH_FILL = 4000
+_HIGH_FILL = 1500
 
 
 def choose_factorisation(triangle: Triangle, linear_solver: str) -> Factorisation:

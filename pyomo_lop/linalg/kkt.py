@@ -12,12 +12,13 @@ The factorisation may see a further small regularisation; iterative refinement t
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pyomo_lop.arrays import Pattern, SparseMatrix, Vector, largest
+from pyomo_lop.arrays import Pattern, SparseMatrix, Vector, all_finite, largest
 from pyomo_lop.linalg.backends import Factorisation, Inertia, Multifrontal, Triangle
 from pyomo_lop.linalg.choice import choose_factorisation
 
@@ -76,6 +77,11 @@ class KktSystem:
     def linear_solver(self) -> str:
         return self._factors.name
 
+    @property
+    def has_high_fill(self) -> bool:
+        """Whether a factorisation costs as much as many solves."""
+        return isinstance(self._first_choice, Multifrontal) and not self._first_choice.pivots
+
     @cached_property
     def _pivoting(self) -> Factorisation:
         return Multifrontal(self._triangle)
@@ -98,7 +104,7 @@ class KktSystem:
         else:
             self._diagonal[self._curved_variables] += hessian.values[self._on_diagonal]
             self._values[order:first_jacobian_entry] = hessian.values[self._off_diagonal]
-        if not (np.isfinite(self._diagonal).all() and np.isfinite(self._values[order:]).all()):
+        if not (all_finite(self._diagonal) and all_finite(self._values[order:])):
             raise SingularSystem("the Newton system overflows")
         self._turns_left -= 1
         if self._turns_left < 0:
@@ -112,7 +118,7 @@ class KktSystem:
         solution, residual = self._refined_solution(rhs)
         if not residual <= _STALLED_RESIDUAL and self._may_switch and self._turns_left < 0:
             solution, residual = self._solve_with_pivoting(rhs, residual)
-        if not np.isfinite(residual):
+        if not math.isfinite(residual):
             raise SingularSystem("the Newton system has no finite solution")
         return solution[: self.n], solution[self.n :]
 
@@ -123,7 +129,7 @@ class KktSystem:
         shift, self._factors = self.shift, self._pivoting
         self._correct_inertia(shift)
         solution, residual = self._refined_solution(rhs)
-        if residual < static_residual / 100 or not np.isfinite(static_residual):
+        if residual < static_residual / 100 or not math.isfinite(static_residual):
             return solution, residual
         self._factors = self._first_choice
         self._correct_inertia(shift)

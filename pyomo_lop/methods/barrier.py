@@ -38,7 +38,7 @@ class BarrierSchedule:
 
 def multiplier_scale(y: Vector, u: Vector) -> float:
     """Residuals that are sums of very large multipliers are measured relative to them."""
-    return max(1.0, float(np.abs(y).sum() + u.sum()) / (100 * max(1, y.size + u.size)))
+    return max(1.0, float(np.add.reduce(np.abs(y)) + np.add.reduce(u)) / (100 * max(1, y.size + u.size)))
 
 
 def positive_gaps(sides: Sides, slacks: Vector) -> Vector:

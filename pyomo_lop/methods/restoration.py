@@ -19,7 +19,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector, norm
+from pyomo_lop.arrays import Vector, dot, norm
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.methods.barrier import has_derivatives, lagrangian_hessian, positive_gaps
@@ -92,7 +92,7 @@ def _descend(
         if length == 0 or (step.decrement <= share * point.violation**2 / 10 and longest > 0.5):
             if share <= _LAST_SHARE and (length == 0 or damping <= _NEGLIGIBLE_DAMPING):
                 break
-            share = max(share / 10, _LAST_SHARE)
+            share = max(share / (10 if share > 1e-3 else 100), _LAST_SHARE)
         recent.append(point.violation)
         if len(recent) == _PATIENCE and point.violation > 0.99 * max(recent):
             if point.violation > (1 - 1e-4) * max(recent):
@@ -117,7 +117,7 @@ def _evaluate(problem: Problem, sides: Sides, x: Vector, proposed: Vector, tau: 
     best = smoothed_positive_part(slacks[sides.rows], tau)
     gaps[sides.rows] = np.where(best >= proposed[sides.rows] / 2, best, proposed[sides.rows])
     excess = gaps - slacks
-    value = (residuals @ residuals + excess @ excess) / 2 - tau * np.log(gaps).sum()
+    value = (dot(residuals, residuals) + dot(excess, excess)) / 2 - tau * np.log(gaps).sum()
     return _Point(x, residuals, gaps, excess, norm(violations), float(value))
 
 
@@ -149,8 +149,9 @@ def _newton_step(
     slack_change = sides.along(dx, row_change)
     gap_change = slack_change.copy()
     gap_change[sides.rows] = ((slack_change + barrier_u - point.excess) / (1 + give))[sides.rows]
-    slope = point.residuals @ row_change + point.excess @ (gap_change - slack_change) - barrier_u @ gap_change
-    return _Step(dx, gap_change, barrier_u - u - gap_stiffness * gap_change, -float(slope))
+    slope = dot(point.residuals, row_change) + dot(point.excess, gap_change - slack_change)
+    slope -= dot(barrier_u, gap_change)
+    return _Step(dx, gap_change, barrier_u - u - gap_stiffness * gap_change, -slope)
 
 
 def _backtrack(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector, scatter_add
+from pyomo_lop.arrays import Vector, highest, scatter_add
 from pyomo_lop.problem.model import Problem
 
 
@@ -44,7 +44,7 @@ class Sides:
 
 def step_to_boundary(values: Vector, steps: Vector, fraction: float) -> float:
     """The longest step up to 1 that uses at most this fraction of any of the positive values."""
-    steepest = float((steps / values).min()) if values.size else 0.0
+    steepest = -highest(-steps / values) if values.size else 0.0
     return 1.0 if steepest >= -fraction else -fraction / steepest
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector, scatter_add
+from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector, dot, scatter_add
 from pyomo_lop.problem.model import Functions
 
 
@@ -60,7 +60,7 @@ class AugmentedFunctions:
         slacks, extra = self._slacks, x[self._n :]
         objective, rows = self._original.values(x[: self._n])
         rows = rows + scatter_add(slacks.rows, slacks.signs * extra, self._m)
-        objective = self._objective_weight * objective + float(slacks.costs @ extra)
+        objective = self._objective_weight * objective + dot(slacks.costs, extra)
         return objective, np.concatenate([rows, self._distances(x) * x[self._multiplied]])
 
     def derivatives(self, x: Vector) -> tuple[Vector, SparseMatrix]:

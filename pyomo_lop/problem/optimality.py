@@ -6,11 +6,12 @@ start. docs/statuses.md gives the formulas.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_lop.arrays import EPSILON, SparseMatrix, Vector, largest
+from pyomo_lop.arrays import EPSILON, SparseMatrix, Vector, highest, largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.mpec import branch_problem, nearest_branch
@@ -21,8 +22,6 @@ _LARGEST_EXCUSE = 1e3
 # The stationarity residual, relative to the whole gradient, that nothing excuses.
 _INEXCUSABLE = 2e-5
 _ROUNDING = 50 * EPSILON
-# The estimated relative error of the objective may be this multiple of the tolerance: it is a sum.
-_GAP_ALLOWANCE = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +38,9 @@ class Assessment:
 
     @property
     def error(self) -> float:
-        return max(self.infeasibility, self.stationarity, self.complementarity)
+        errors = self.infeasibility, self.stationarity, self.complementarity
+        # max would skip a NaN, such as overflowing multipliers give.
+        return math.inf if math.isnan(sum(errors)) else max(errors)
 
 
 def natural_residuals(problem: Problem, x: Vector, rows: Vector) -> Vector:
@@ -60,40 +61,57 @@ def assess(problem: Problem, x: Vector, y: Vector, tol: float, with_curvature: b
         return _assess_pairs(problem, x, y, tol, with_curvature)
     objective, rows = problem.functions.values(x)
     gradient, jacobian = problem.functions.derivatives(x)
-    violations = np.abs(problem.violation(rows))
-    sizes, scales = row_scales(x, rows, jacobian, tol)
-    feasibility = largest(violations), largest(violations / scales)
-    if not problem.has_objective:
-        return Assessment(x, np.zeros(problem.m), np.zeros(problem.n), objective, *feasibility, 0.0, 0.0)
+    violation = infeasibility = 0.0
+    if problem.m:
+        violations = np.abs(problem.violation(rows))
+        sizes, scales = row_scales(x, rows, jacobian, tol)
+        violation, infeasibility = highest(violations), highest(violations / scales)
+    if not problem.has_objective or not problem.n:
+        return Assessment(
+            x, np.zeros(problem.m), np.zeros(problem.n), objective, violation, infeasibility, 0.0, 0.0
+        )
 
-    # A multiplier belongs to the side its sign points at. Without such a side it is dropped.
-    row_distances = np.abs(rows - np.where(y > 0, problem.row_lower, problem.row_upper))
-    sideless = np.isinf(row_distances)
-    y, row_distances[sideless] = np.where(sideless, 0.0, y), 0.0
-    row_products = np.abs(y) * np.maximum(row_distances - _ROUNDING * sizes, 0.0)
-
-    # What the rows leave of the gradient is a bound multiplier if a bound is near, and else a residual.
-    slope = gradient - jacobian.transpose_dot(y)
-    reach = np.maximum(1.0, np.abs(x))
-    distances = np.minimum(np.abs(x - np.where(slope > 0, problem.lower, problem.upper)), reach)
-    near = distances < reach
-    gradient_size = max(1.0, largest(gradient))
-    terms = np.abs(gradient) + jacobian.absolute().transpose_dot(np.abs(y))
+    slope, terms = gradient, np.abs(gradient)
+    gradient_size = max(1.0, highest(terms))
+    row_error = row_gap = 0.0
+    if problem.m:
+        y, row_error, row_gap = _row_complementarity(problem, rows, y, sizes, gradient_size)
+        slope = gradient - jacobian.transpose_dot(y)
+        terms += jacobian.absolute().transpose_dot(np.abs(y))
     if with_curvature:
         terms += _curvature_terms(problem, x, y)
-    noise = _ROUNDING * terms
-    inexcusable = _INEXCUSABLE * gradient_size
-    products = np.maximum(np.abs(slope) - np.minimum(noise, inexcusable), 0.0)
-    products *= np.maximum(distances - EPSILON * np.abs(x), 0.0)
-    scales = np.minimum(
-        np.minimum(terms, _LARGEST_EXCUSE * gradient_size), max(gradient_size, inexcusable / tol)
-    )
-    errors = np.minimum(products / np.maximum(scales, 1.0), distances) / reach
 
-    gap = (products.sum() + row_products.sum()) / (_GAP_ALLOWANCE * max(1.0, abs(objective)))
-    row_errors = np.minimum(row_products / gradient_size, row_distances) / np.maximum(1.0, np.abs(rows))
-    complementarity = max(largest(errors * near), largest(row_errors * ~problem.equalities), float(gap))
-    return Assessment(x, y, slope * near, objective, *feasibility, largest(errors * ~near), complementarity)
+    # What the rows leave of the gradient is a bound multiplier if a bound is near, and else a residual.
+    magnitudes = np.abs(x)
+    reach = np.maximum(1.0, magnitudes)
+    distances = np.minimum(np.abs(x - np.where(slope > 0, problem.lower, problem.upper)), reach)
+    near = distances < reach
+    inexcusable = _INEXCUSABLE * gradient_size
+    products = np.maximum(np.abs(slope) - np.minimum(_ROUNDING * terms, inexcusable), 0.0)
+    products *= np.maximum(distances - EPSILON * magnitudes, 0.0)
+    largest_scale = min(_LARGEST_EXCUSE * gradient_size, max(gradient_size, inexcusable / tol))
+    errors = np.minimum(products / np.maximum(np.minimum(terms, largest_scale), 1.0), distances) / reach
+    bound_errors = errors * near
+
+    # The products add up to an estimate of the objective's error. Being a sum, it gets more room than tol.
+    gap = (float(np.add.reduce(products)) + row_gap) / max(1.0, abs(objective))
+    complementarity = max(gap / min(100.0, 10.0 + 1e-6 / tol), highest(bound_errors), row_error)
+    stationarity = highest(errors - bound_errors)
+    return Assessment(x, y, slope * near, objective, violation, infeasibility, stationarity, complementarity)
+
+
+def _row_complementarity(
+    problem: Problem, rows: Vector, y: Vector, sizes: Vector, gradient_size: float
+) -> tuple[Vector, float, float]:
+    """y without the entries whose sign points at an absent side, its largest error, and its share of the gap."""
+    distances = np.abs(rows - np.where(y > 0, problem.row_lower, problem.row_upper))
+    sideless = np.isinf(distances)
+    if np.count_nonzero(sideless):
+        y, distances[sideless] = np.where(sideless, 0.0, y), 0.0
+    products = np.abs(y) * np.maximum(distances - _ROUNDING * sizes, 0.0)
+    errors = np.minimum(products / gradient_size, distances) / np.maximum(1.0, np.abs(rows))
+    errors[problem.equalities] = 0.0
+    return y, highest(errors), float(np.add.reduce(products))
 
 
 def row_scales(x: Vector, rows: Vector, jacobian: SparseMatrix, tol: float) -> tuple[Vector, Vector]:

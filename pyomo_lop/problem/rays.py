@@ -27,14 +27,14 @@ class Divergence:
     def is_unbounded(self, point: Assessment, has_met_feasibility: bool) -> bool:
         """Far out, rounding hides any violation, so feasibility must have been seen nearer in."""
         previous, self._previous = self._previous, point
-        if previous is None or not has_met_feasibility:
+        if previous is None or not has_met_feasibility or self._problem.pairs:
             return False
-        if point.infeasibility > self._tol or point.objective >= previous.objective:
+        if point.objective >= previous.objective:
             return False
         if point.objective < -_INFINITE:
-            return True
+            return _is_feasible(self._problem, point.x, self._tol)
         size = largest(point.x)
-        if size < self._next_probe or self._problem.pairs:
+        if size < self._next_probe or not _is_feasible(self._problem, point.x, self._tol):
             return False
         self._next_probe = _GROWTH * size
         return _is_unbounded_ray(self._problem, point.x, point.x - previous.x, self._tol)
@@ -51,12 +51,17 @@ def _is_unbounded_ray(problem: Problem, x: Vector, direction: Vector, tol: float
     for decade in range(1, max(3, math.ceil(math.log10(_INFINITE / distance))) + 1):
         far = problem.clip(x + (10.0**decade - 1) * distance * direction)
         try:
-            far_objective, rows = problem.functions.values(far)
-            scales = row_scales(far, rows, problem.functions.derivatives(far)[1], tol)[1]
+            fall = objective - problem.functions.values(far)[0]
+            if fall <= 0.9 * last_fall or not _is_feasible(problem, far, 1e-13):
+                return False
         except EvaluationError:
             return False
-        fall = objective - far_objective
-        if fall <= 0.9 * last_fall or largest(problem.violation(rows) / scales) > tol:
-            return False
-        objective, last_fall = far_objective, fall
+        objective, last_fall = objective - fall, fall
     return True
+
+
+def _is_feasible(problem: Problem, x: Vector, tol: float) -> bool:
+    """Relative to each row's terms, however large they are."""
+    rows = problem.functions.values(x)[1]
+    sizes = row_scales(x, rows, problem.functions.derivatives(x)[1], tol)[0]
+    return bool((np.abs(problem.violation(rows)) <= np.maximum(tol * sizes, 1e-8)).all())

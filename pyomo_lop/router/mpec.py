@@ -39,11 +39,7 @@ def solve_mpec(driver: Driver) -> Attempt:
         # The products have to hold to a fraction of t, and nothing else needs the last digits yet.
         options = replace(driver.options, tol=min(max(t / 100, 1e-12), max(1e-6, driver.options.tol)))
         side = driver.on(replace(relaxed, row_upper=row_upper), options)
-        verdict, reached = (
-            _solve_warm(side, f"products <= {t:g}", point, min(t / 100, 1e-3)) if point else (None, None)
-        )
-        if verdict is None or verdict.status is Status.INFEASIBLE:
-            verdict, reached = solve_nonlinear(side), side.best
+        verdict, reached = _solve_relaxed(side, t, point)
         if reached is None:
             return verdict
         x, y = reached.x[: problem.n], reached.y[: problem.m]
@@ -63,6 +59,15 @@ def solve_mpec(driver: Driver) -> Attempt:
     return replace(
         verdict, status=Status.FAILURE, reason="no branch of the complementarity conditions was solved"
     )
+
+
+def _solve_relaxed(side: Driver, t: float, start: Assessment | None) -> tuple[Attempt, Assessment | None]:
+    """The first problem gets the fallbacks of a full solve, and so does one that looks infeasible."""
+    if start:
+        verdict, reached = _solve_warm(side, f"products <= {t:g}", start, min(t / 100, 1e-3))
+        if verdict.status is not Status.INFEASIBLE:
+            return verdict, reached
+    return solve_nonlinear(side), side.best
 
 
 def _descend_over_branches(driver: Driver, branch: Branch, start: Iterate | Assessment) -> Attempt:

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import sysconfig
+from itertools import pairwise
 
 import pyomo.environ as pyo
 import pytest
@@ -81,6 +82,13 @@ def test_an_unwritable_solution_is_reported_before_the_solve(stub, capsys):
     assert "Cannot write" in output.err and not output.out
 
 
+def test_every_row_stands_under_its_own_heading(tmp_path, capsys):
+    main([str(write(models.INFEASIBLE[0].build(), tmp_path))])
+    table = [line for line in capsys.readouterr().out.splitlines() if re.match(r" *(iter|\d+) ", line)]
+    assert any("violation" in line for line in table)
+    assert all(len(above) == len(line) for above, line in pairwise(table) if "iter" not in line)
+
+
 def test_json(stub, capsys):
     assert main([str(stub), "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
@@ -112,10 +120,10 @@ def test_a_console_without_unicode(stub):
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
 def test_ctrl_c_still_writes_the_solution(tmp_path):
-    x = [-1.2, 1] * 1000
-    path = write(
-        build(x, lambda *x: sum(100 * (b - a**2) ** 2 + (1 - a) ** 2 for a, b in zip(x, x[1:]))), tmp_path
-    )
+    def valley(*x):
+        return sum(100 * (b - a**2) ** 2 + (1 - a) ** 2 for a, b in pairwise(x))
+
+    path = write(build([-1.2, 1] * 1000, valley), tmp_path)
     with subprocess.Popen([*COMMAND, path], stdout=subprocess.PIPE, text=True) as process:
         next(line for line in process.stdout if line.startswith("    3 "))
         process.send_signal(signal.SIGINT)

@@ -12,29 +12,28 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector
+from pyomo_lop.arrays import Vector, dot, norm
 from pyomo_lop.methods.sides import Sides
 from pyomo_lop.problem.model import Problem
 
 
-@dataclass(frozen=True)
-class Weights:
+class Weights(NamedTuple):
     tau: float
     rho: float
     r: float
     p: float
 
-    @cached_property
+    @property
     def mu(self) -> float:
         return self.tau ** (1 / self.p)
 
-    @cached_property
+    @property
     def least_relaxation(self) -> float:
-        return self.tau / self.rho**self.p
+        return max(self.tau * self.rho**-self.p, 1e-250)
 
 
 @dataclass(eq=False)
@@ -86,24 +85,28 @@ class Merit:
     ) -> Point:
         """Curvature breaks w = σ + v. The gap takes up the difference if it can, and else the relaxation."""
         sides, least = self.sides, weights.least_relaxation
-        gaps = sides.slacks(x, rows)
-        penalty = side_violation = 0.0
-        log_t = relaxations
+        barrier_objective, gaps, log_t = objective, proposed, relaxations
+        penalty = side_violation = equation_violation = 0.0
+        if sides.count:
+            slacks = sides.slacks(x, rows)
+            gaps = slacks
+            if sides.row_count:
+                relaxations = np.minimum(np.maximum(relaxations, least), 2 * least)
+                gaps = slacks.copy()
+                gaps[sides.rows] += relaxations
+            squeezed = 2 * gaps < proposed
+            np.copyto(gaps, proposed, where=squeezed)
+            barrier_objective -= weights.tau * (float(np.add.reduce(np.log(gaps))) - dot(self.damping, gaps))
         if sides.row_count:
-            row_slacks = gaps[sides.rows].copy()
-            relaxations = np.minimum(np.maximum(relaxations, least), 2 * least)
-            gaps[sides.rows] += relaxations
-        squeezed = gaps < 0.5 * proposed
-        gaps = np.where(squeezed, proposed, gaps)
-        if sides.row_count:
-            relaxations = np.where(squeezed[sides.rows], gaps[sides.rows] - row_slacks, relaxations)
+            if np.count_nonzero(squeezed[sides.rows]):
+                np.copyto(relaxations, gaps[sides.rows] - slacks[sides.rows], where=squeezed[sides.rows])
+                side_violation = norm(np.maximum(relaxations - 2 * least, 0.0))
             log_t = np.maximum(np.log(relaxations / least) / weights.p, 1e-9)
-            penalty = weights.mu * float((np.expm1(log_t) - log_t).sum())
-            excess = np.maximum(relaxations - 2 * least, 0.0)
-            side_violation = math.sqrt(excess @ excess)
-        residuals = (rows - self._targets) * self.problem.equalities
-        equation_violation = math.sqrt(residuals @ residuals)
-        barrier_objective = objective - weights.tau * float(np.log(gaps).sum() - self.damping @ gaps)
+            penalty = weights.mu * float(np.add.reduce(np.expm1(log_t) - log_t))
+        residuals = self._targets
+        if self.equations.size:
+            residuals = (rows - self._targets) * self.problem.equalities
+            equation_violation = norm(residuals)
         merit = barrier_objective + penalty + weights.r * equation_violation
         return Point(
             x, objective, rows, residuals, gaps, relaxations, log_t,

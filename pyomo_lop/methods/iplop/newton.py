@@ -12,11 +12,12 @@ the row J Δx + h = −(‖h‖/r)(ŷ − centre), with the centre y (corrected 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_lop.arrays import SparseMatrix, Vector, largest
+from pyomo_lop.arrays import SparseMatrix, Vector, dot, largest
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.methods.iplop.merit import Merit, Weights, penalty_slopes
 from pyomo_lop.methods.iplop.state import State
@@ -41,6 +42,10 @@ class Step:
     primal_room: float
     """The step length at which the first gap vanishes, at most 2."""
     dual_room: float
+
+    @property
+    def reach(self) -> float:
+        return min(self.primal_room, 1.0) * min(self.dual_room, 1.0)
 
 
 class NewtonSystem:
@@ -92,7 +97,30 @@ class NewtonSystem:
             if step.merit_slope >= 0 and self._is_penalty_compliance():
                 self._corrected = False
                 step = self.step()
-        return self._recentred(step)
+        if self._kkt.has_high_fill and step.u.size:
+            step = self._extrapolated(step)
+        for _ in range(_RECENTRINGS):
+            if not (better := self._recentred(step)):
+                break
+            step = better
+        return step
+
+    def _extrapolated(self, step: Step) -> Step:
+        """Mehrotra's correction for the term Δw·Δu that Newton's method drops from each product.
+
+        It saves up to a third of the iterations, which repays its solve only beside a costly factorisation.
+        """
+        better = self._retargeted(-step.reach * step.gaps * step.u, lambda new: new.reach >= 0.9 * step.reach)
+        return better or step
+
+    def _retargeted(self, change: Vector, is_better: Callable[[Step], bool]) -> Step | None:
+        """The step towards other products, if it is a better descent step. Its targets then stay in force."""
+        previous, self._targets = self._targets, self._targets + change
+        step = self.step()
+        if step.merit_slope < 0 and is_better(step):
+            return step
+        self._targets = previous
+        return None
 
     def step(self, curvature: Vector | None = None) -> Step:
         """`curvature` is what the rows change by beyond their linearisation: a second-order correction."""
@@ -114,12 +142,13 @@ class NewtonSystem:
         if sides.row_count:
             relaxation_change = self._elasticities * (new_u[sides.rows] - self._slopes)
             gap_change[sides.rows] += relaxation_change
-            penalty_slope = float(self._slopes @ relaxation_change)
+            penalty_slope = dot(self._slopes, relaxation_change)
         if point.equation_violation > 0:
-            penalty_slope += self._weights.r * float(point.residuals @ row_change) / point.equation_violation
-        slope = float(state.gradient @ dx - self._barrier @ (gap_change / point.gaps))
+            penalty_slope += self._weights.r * dot(point.residuals, row_change) / point.equation_violation
+        gap_rates = gap_change / point.gaps
+        slope = dot(state.gradient, dx) - dot(self._barrier, gap_rates)
         du = new_u - state.u
-        rooms = _room(point.gaps, gap_change), _room(state.u, du)
+        rooms = _room(gap_rates), _room(du / state.u)
         return Step(
             dx, -q, du, gap_change, relaxation_change, row_change, slope, slope + penalty_slope, *rooms
         )
@@ -135,28 +164,19 @@ class NewtonSystem:
         violation = self._state.point.equation_violation
         return violation > 0 and self._compliance[self._merit.equations[0]] <= violation / self._weights.r
 
-    def _recentred(self, step: Step) -> Step:
+    def _recentred(self, step: Step) -> Step | None:
         """Gondzio's correction: aim the products that block a short step back towards the others."""
+        if min(step.primal_room, step.dual_room) >= _LONG_ENOUGH:
+            return None
         gaps, u, tau = self._state.point.gaps, self._state.u, self._weights.tau
-        for _ in range(_RECENTRINGS):
-            primal, dual = min(step.primal_room, 1.0), min(step.dual_room, 1.0)
-            if min(primal, dual) >= _LONG_ENOUGH:
-                break
-            wanted_primal, wanted_dual = min(1.0, 1.5 * primal + 0.3), min(1.0, 1.5 * dual + 0.3)
-            products = (gaps + wanted_primal * step.gaps) * (u + wanted_dual * step.u)
-            centre = tau + (1 - min(wanted_primal, wanted_dual)) * max(float(gaps @ u) / u.size - tau, 0.0)
-            previous = self._targets
-            self._targets = previous + np.maximum(
-                products.clip(centre / 10, 10 * centre) - products, -10 * centre
-            )
-            better = self.step()
-            gain = min(better.primal_room, 1.0) * min(better.dual_room, 1.0) / (primal * dual)
-            if better.merit_slope >= 0 or better.primal_room < primal or gain < 1.1:
-                self._targets = previous
-                break
-            step = better
-        return step
+        primal, dual = min(1.0, 1.5 * step.primal_room + 0.3), min(1.0, 1.5 * step.dual_room + 0.3)
+        products = (gaps + primal * step.gaps) * (u + dual * step.u)
+        centre = tau + (1 - min(primal, dual)) * max(dot(gaps, u) / u.size - tau, 0.0)
+        return self._retargeted(
+            np.maximum(np.minimum(np.maximum(products, centre / 10), 10 * centre) - products, -10 * centre),
+            lambda new: new.primal_room >= min(step.primal_room, 1.0) and new.reach >= 1.1 * step.reach,
+        )
 
 
-def _room(values: Vector, changes: Vector) -> float:
-    return -1 / min(float((changes / values).min()), -0.5) if values.size else 2.0
+def _room(rates: Vector) -> float:
+    return -1 / min(rates.item(rates.argmin()), -0.5) if rates.size else 2.0

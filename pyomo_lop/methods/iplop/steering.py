@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from pyomo_lop.arrays import largest, norm
+from pyomo_lop.arrays import highest, largest, norm
 from pyomo_lop.methods.barrier import BarrierSchedule, multiplier_scale
 from pyomo_lop.methods.iplop.line_search import SHORT_STEP, Move
 from pyomo_lop.methods.iplop.merit import Merit, Point, Weights, penalty_slopes
@@ -38,7 +38,7 @@ class Steering:
 
     def after_step(self, point: Point, step: Step, weights: Weights, move: Move | None) -> Weights:
         """Larger penalties if this step does too little for feasibility; otherwise the same weights."""
-        if move is not None and move.length < SHORT_STEP:
+        if point.violation == 0 or (move is not None and move.length < SHORT_STEP):
             return weights
         equations, sides = remaining_violations(self._merit, point, step, weights)
         rho, r, nu = weights.rho, weights.r, self._parameters.nu
@@ -74,7 +74,7 @@ class Steering:
         sides, nu = self._merit.sides, self._parameters.nu
         if not sides.row_count:
             return weights.rho
-        need = _HEADROOM * float((state.u[sides.rows] / penalty_slopes(state.point, weights)[1]).max())
+        need = _HEADROOM * highest(state.u[sides.rows] / penalty_slopes(state.point, weights)[1])
         if need > 1 and may_rise:
             return min(weights.rho * min(need, nu), _LARGEST_PENALTY)
         if need * _HEADROOM < 1:
