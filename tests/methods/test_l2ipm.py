@@ -214,3 +214,16 @@ def test_a_warm_start_takes_few_iterations(variant: str, tmp_path: Path) -> None
     result = run(warm, warmstart=True, variant=variant)
     assert result.objective == pytest.approx(run(moved).objective)
     assert result.iterations <= 4 < run(warm, variant=variant).iterations
+
+
+def test_without_an_objective_the_barrier_does_not_pull_away_from_the_solution(tmp_path: Path) -> None:
+    """A boundary value problem, whose rows resist a smooth change only weakly."""
+    n = 300
+    m, x = variables([1.0] * n, lower=0)
+    padded = [0.0, *x, 0.0]
+    m.rows = pyo.Constraint(
+        range(n), rule=lambda _, i: padded[i] - 2 * x[i] + padded[i + 2] + pyo.exp(x[i]) / (n + 1) ** 2 == 0
+    )
+    result = run(problem_of(m, tmp_path))
+    assert result.x.max() == pytest.approx(0.14054, abs=1e-3)
+    assert result.iterations <= 5

@@ -28,6 +28,8 @@ from pyomo_lop.result import Status
 
 _WARM_MU, _WARM_PUSH = 1e-6, 1e-6
 _MOST_FRESH_STARTS = 4
+# With no objective to weigh against, a small penalty only lets the barrier pull away from the solution.
+_PENALTY_WITHOUT_OBJECTIVE = 1e10
 # Scaling is renewed when, at one of these checks, some factor has become too small by this much.
 _SCALE_CHECK_INTERVAL, _SCALE_DRIFT = 10, 1e3
 
@@ -72,6 +74,8 @@ def _minimise(
 ) -> Generator[Iterate, None, _Exit]:
     """Solve one barrier problem after another, for as long as that works."""
     problem, parameters = scaled.problem, options.parameters(Parameters)
+    if not problem.has_objective:
+        parameters = replace(parameters, r0=options.method_settings.get("r0", _PENALTY_WITHOUT_OBJECTIVE))
     domain = Domain(problem, keeps_rows=parameters.variant == "quasi_feasible")
     if problem.start_duals is None:
         state = cold_state(domain, kkt, mu, centred=not is_first)
