@@ -15,8 +15,8 @@ Give options as `opt.options["tol"] = 1e-6`, `opt.solve(model, options={...})`, 
 `iplop stub.nl tol=1e-6` or in `$iplop_options`; `iplop -=` lists them. An unknown name or a bad value is an
 error. [Ipopt's and PATH's names](migrating.md) work too, and in Python so does [`callback`](watching.md).
 
-With `method=auto`, a method's own option reaches every method that has an option of that name. The executable's
-default `print_level` is 2.
+With `method=auto`, a method's own option reaches every method that has an option of that name. The
+executable's default `print_level` is 2.
 """
 
 

@@ -32,7 +32,7 @@ def highest(values: Vector) -> float:
 
 
 def dot(first: Vector, second: Vector) -> float:
-    """On long vectors BLAS would wake threads, which then spin and slow everything else down."""
+    """The inner product. On long vectors BLAS would wake threads, which spin and slow all else down."""
     return float(first.dot(second) if first.size < _SHORT_VECTOR else np.einsum("i,i", first, second))
 
 

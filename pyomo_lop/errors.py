@@ -2,6 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from itertools import islice
+
+_MOST_LISTED = 8
+
+
+def listing(names: Iterable[str], count: int, separator: str = ", ") -> str:
+    """The first few of `count` names, for a message."""
+    shown = list(islice(names, _MOST_LISTED))
+    return separator.join(shown) + (f" and {count - len(shown)} more" if count > len(shown) else "")
+
 
 class InputError(ValueError):
     """A model, file or option cannot be used. The message names the cause."""

@@ -64,7 +64,9 @@ class Options:
         math.inf, "Seconds of wall time for the solve.", Range(0, includes_low=True, includes_high=True)
     )
     evaluator: str = option(
-        "auto", "`asl` is PyNumero's library, which `auto` uses if it loads.", ("auto", "asl", "numpy")
+        "auto",
+        "`asl` is PyNumero, which `auto` uses if it loads, below 10,000 variables.",
+        ("auto", "asl", "numpy"),
     )
     linear_solver: str = option(
         "auto", "`auto` chooses from the size and the predicted fill.", ("auto", "qdldl", "feral")

@@ -12,10 +12,6 @@ from pyomo_lop.nl.indexing import some
 from pyomo_lop.nl.undefined import Fault, UndefinedError
 
 
-def all_finite(values: Vector) -> bool:
-    return 0 not in np.isfinite(values).tobytes()
-
-
 class Evaluator(ABC):
     """Implements `Functions`. A subclass is asked for values, derivatives and Hessians in that order only."""
 

@@ -18,9 +18,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from pyomo_lop.errors import InputError
+from pyomo_lop.errors import InputError, listing
 from pyomo_lop.nl.file import ExternalFunction, NlFile
-from pyomo_lop.nl.names import listing, printable
+from pyomo_lop.nl.names import printable
 
 LOCK = threading.Lock()
 """Libraries are written for solvers with one thread."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cached_property
 
 from pyomo_lop.problem.model import Names
@@ -35,12 +35,6 @@ def printable(text: str | bytes) -> str:
     if text.isprintable():
         return text
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
-
-
-def listing(names: Iterable[str], count: int) -> str:
-    """The first few of `count` names."""
-    shown = [name for _, name in zip(range(8), names, strict=False)]
-    return ", ".join(shown) + (f" and {count - len(shown)} more" if count > len(shown) else "")
 
 
 class _NameFile:

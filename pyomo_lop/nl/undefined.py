@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from pyomo_lop.arrays import Vector
-from pyomo_lop.errors import EvaluationError
+from pyomo_lop.errors import EvaluationError, listing
 from pyomo_lop.nl.file import NlFile
-from pyomo_lop.nl.names import listing
 
 VALUE, GRADIENT, HESSIAN = range(3)
 _SUBJECTS = ("{}", "the gradient of {}", "the Hessian of {}")

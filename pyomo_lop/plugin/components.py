@@ -10,8 +10,8 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.mpec import Complementarity
 
-from pyomo_lop.errors import InputError
-from pyomo_lop.nl.names import listing, printable
+from pyomo_lop.errors import InputError, listing
+from pyomo_lop.nl.names import printable
 
 _GDP = (
     "is a disjunctive (GDP) component. Solve the model with SolverFactory('gdpopt') and nlp_solver='iplop', "

@@ -15,12 +15,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from pyomo.common.numeric_types import native_types
-from pyomo.core.base import Var, value
+from pyomo.core.base import Constraint, Var, value
 from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
 from pyomo.core.expr.numvalue import NumericValue
 
-from pyomo_lop.errors import InputError
-from pyomo_lop.nl.names import listing
+from pyomo_lop.errors import InputError, listing
 from pyomo_lop.plugin.components import Components, name_of
 from pyomo_lop.plugin.rows import ExtraVariables, Row, is_number, is_variable
 
@@ -228,6 +227,9 @@ def _transformed_conditions(components: Components, pairing: Pairing) -> list[tu
         half = block.component("c")
         if half is None or not half.active:
             continue
+        if _was_made_from_a_fixed_variable(block, pairing):
+            halves.update(block.component_data_objects(Constraint))
+            continue
         if hasattr(half, "_complementarity"):
             variable = by_id.get(half._vid)
             if variable is None:
@@ -247,3 +249,10 @@ def _transformed_conditions(components: Components, pairing: Pairing) -> list[tu
         halves.add(half)
     pairing.constraints = [each for each in components.constraints if each not in halves]
     return conditions
+
+
+def _was_made_from_a_fixed_variable(block: Any, pairing: Pairing) -> bool:
+    """The transformations hide such a variable in an equation, so its condition would not drop out."""
+    boxes = [_side(block, argument) for argument in _arguments(block)]
+    boxes = [box for box in boxes if box.bounds and is_variable(box.body)]
+    return bool(boxes) and all([_drops_out(box, pairing) for box in boxes])  # noqa: C419 (each is recorded)

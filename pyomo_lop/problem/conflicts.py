@@ -7,12 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from pyomo_lop.arrays import Vector, largest, scatter_add
-from pyomo_lop.errors import EvaluationError
+from pyomo_lop.errors import EvaluationError, listing
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.optimality import row_scales
 from pyomo_lop.problem.start import defined_start
 
-_MOST_NAMED = 8
 # A multiplier this much smaller than the largest is an interior-point method's zero.
 _NEGLIGIBLE = 1e-5
 
@@ -79,7 +78,5 @@ def _crossed(name: Callable[[int], str], lower: Vector, upper: Vector) -> str:
 
 def _listed(weights: Vector, describe: Callable[[int], str]) -> str:
     """The heaviest few of the entries with a positive weight."""
-    count = int(np.count_nonzero(weights))
-    heaviest = np.argsort(-weights, kind="stable")[: min(count, _MOST_NAMED)]
-    more = f"; and {count - _MOST_NAMED} more" if count > _MOST_NAMED else ""
-    return "; ".join(describe(int(k)) for k in heaviest) + more
+    heaviest = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+    return listing(map(describe, heaviest.tolist()), heaviest.size, "; ")

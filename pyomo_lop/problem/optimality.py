@@ -103,7 +103,7 @@ def assess(problem: Problem, x: Vector, y: Vector, tol: float, with_curvature: b
 def _row_complementarity(
     problem: Problem, rows: Vector, y: Vector, sizes: Vector, gradient_size: float
 ) -> tuple[Vector, float, float]:
-    """y without the entries whose sign points at an absent side, its largest error, and its share of the gap."""
+    """y without the entries that point at an absent side, its largest error, and its share of the gap."""
     distances = np.abs(rows - np.where(y > 0, problem.row_lower, problem.row_upper))
     sideless = np.isinf(distances)
     if np.count_nonzero(sideless):

@@ -14,10 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_lop.arrays import Indices, Mask
-from pyomo_lop.errors import InputError
+from pyomo_lop.errors import InputError, listing
 from pyomo_lop.problem.model import Pairs, Problem
-
-_MOST_NAMES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,5 +87,4 @@ def _count(number: int, noun: str) -> str:
 
 
 def _list(name: Callable[[int], str], indices: Indices) -> str:
-    listed = ", ".join(name(int(index)) for index in indices[:_MOST_NAMES])
-    return listed if indices.size <= _MOST_NAMES else f"{listed} and {indices.size - _MOST_NAMES} more"
+    return listing(map(name, indices.tolist()), indices.size)

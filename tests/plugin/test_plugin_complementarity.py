@@ -11,6 +11,7 @@ from plugin_support import near, solve, solve_optimally, structure, values, with
 from pyomo.mpec import Complementarity, ComplementarityList, complements
 
 import pyomo_lop
+from models import CASES
 from pyomo_lop import InputError, Status
 from pyomo_lop.plugin.components import gather
 from pyomo_lop.plugin.translation import translate
@@ -212,3 +213,12 @@ def test_objective_beside_conditions():
     solve_optimally(m)
     assert values(m.x, m.y) == near([2, 1])
     assert list(m.dual.items()) == [(m.cap, near(-2))]
+
+
+@pytest.mark.parametrize("transformation", ["mpec.nl", "mpec.standard_form"])
+def test_a_numeraire_drops_out_after_a_transformation(transformation):
+    case = CASES["mathiesen"]
+    m = case.build()
+    pyo.TransformationFactory(transformation).apply_to(m)
+    solve_optimally(m)
+    assert case.solution_error(m) < 1e-6

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_lop.arrays import Indices, Vector, scatter_add
+from pyomo_lop.arrays import Indices, Vector, dot, norm, scatter_add
 from pyomo_lop.methods.complementarity.finish import Finisher
 from pyomo_lop.methods.complementarity.frame import Frame, Step, as_iterates
 from pyomo_lop.methods.halt import Halt
@@ -79,7 +79,7 @@ class _State:
 
     @property
     def mu(self) -> float:
-        return float(self.s @ self.w) / max(1, self.s.size)
+        return dot(self.s, self.w) / max(1, self.s.size)
 
     @property
     def merit(self) -> float:
@@ -189,4 +189,4 @@ def _line_search(state: _State, direction: _Direction, reference: float) -> tupl
 
 
 def _mean_size(values: Vector) -> float:
-    return float(np.sqrt(values @ values / max(1, values.size)))
+    return norm(values) / max(1, values.size) ** 0.5

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector, largest, norm
+from pyomo_lop.arrays import Vector, dot, largest, norm
 from pyomo_lop.methods.complementarity.finish import Finisher
 from pyomo_lop.methods.complementarity.frame import Frame, Step, as_iterates
 from pyomo_lop.methods.halt import Halt
@@ -56,7 +56,7 @@ class _Curve:
         ahead = self.settle(np.append(place.point.x, place.log_weight) + arc * place.tangent, arc / 2)
         if ahead is None:
             return None
-        cosine = float(self._metric(ahead.point) ** 2 * ahead.tangent @ place.tangent)
+        cosine = dot(self._metric(ahead.point) ** 2 * ahead.tangent, place.tangent)
         return (
             ahead._replace(tangent=np.sign(cosine) * ahead.tangent) if abs(cosine) >= _LEAST_COSINE else None
         )
@@ -71,7 +71,7 @@ class _Curve:
             newton, tangent = self._linearise(point, guess[-1])
             metric = self._metric(point)
             tangent /= norm(metric * tangent)
-            step = newton - float((metric * newton) @ (metric * tangent)) * tangent
+            step = newton - dot(metric * newton, metric * tangent) * tangent
             length = norm(metric * step)
             if not length <= max(reach, tolerance):
                 return None

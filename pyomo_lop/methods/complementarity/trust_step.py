@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_lop.arrays import SparseMatrix, Vector, largest, norm
+from pyomo_lop.arrays import SparseMatrix, Vector, dot, largest, norm
 from pyomo_lop.methods.complementarity.frame import Frame
 from pyomo_lop.methods.complementarity.newton_system import Equations, NewtonSystem
 from pyomo_lop.problem.conditions import Point
@@ -29,7 +29,7 @@ _HOLDING_DAMPING = 0.1
 
 
 def merit(values: Vector) -> float:
-    return 0.5 * float(values @ values)
+    return 0.5 * dot(values, values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Model:
         return self.matrix.transpose_dot(self.values)
 
     def decrease(self, step: Vector) -> float:
-        return -float(self.gradient @ step) - merit(self.matrix.dot(step))
+        return -dot(self.gradient, step) - merit(self.matrix.dot(step))
 
     def step(self, radius: float, cauchy_fraction: float) -> Vector:
         dogleg = self._dogleg(radius)
@@ -75,8 +75,8 @@ class Model:
         descent = self._minimiser_along(-self.gradient, radius)
         leg = self.newton - descent
         leg /= norm(leg)
-        along = float(descent @ leg)
-        room = max(radius * radius - float(descent @ descent), 0.0)
+        along = dot(descent, leg)
+        room = max(radius * radius - dot(descent, descent), 0.0)
         return descent + (math.sqrt(along * along + room) - along) * leg
 
     def _holding_bounds(self, step: Vector, radius: float) -> Vector:
@@ -106,7 +106,7 @@ class Model:
         if shortfall <= 0:
             return step
         image = self.matrix.dot(cauchy - step)
-        slope = -float((self.values + self.matrix.dot(step)) @ image)
+        slope = -dot(self.values + self.matrix.dot(step), image)
         divisor = slope + math.sqrt(max(slope * slope - 4 * merit(image) * shortfall, 0.0))
         return step + 2 * shortfall / divisor * (cauchy - step) if divisor > 2 * shortfall else cauchy
 
@@ -114,5 +114,5 @@ class Model:
         if not 0 < (length := norm(direction)) < math.inf:
             return np.zeros(direction.size)
         direction = direction / length
-        slope, curvature = -float(self.gradient @ direction), 2 * merit(self.matrix.dot(direction))
+        slope, curvature = -dot(self.gradient, direction), 2 * merit(self.matrix.dot(direction))
         return direction * (slope / curvature if 0 <= slope < radius * curvature else radius)

@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_lop.arrays import EPSILON, SparseMatrix, Vector, largest
+from pyomo_lop.arrays import EPSILON, SparseMatrix, Vector, dot, largest
 from pyomo_lop.problem.model import Problem
 
 
@@ -80,9 +80,7 @@ class LinearModel:
     def decrease(self, d: Vector, rho: float) -> float:
         """Δl = l(0; ρ) − l(d; ρ)."""
         point = self.point
-        return (
-            point.violation - total_violation(point.problem, self.rows(d)) - rho * float(point.gradient @ d)
-        )
+        return point.violation - total_violation(point.problem, self.rows(d)) - rho * dot(point.gradient, d)
 
     def admissible(self, lam: Vector) -> Vector:
         """The nearest multipliers at which the dual is finite."""
@@ -94,7 +92,7 @@ class LinearModel:
         point, problem = self.point, self.point.problem
         costs = rho * point.gradient - point.jacobian.transpose_dot(lam)
         sides = np.where(lam > 0, problem.row_lower, np.where(lam < 0, problem.row_upper, point.rows))
-        dual = costs @ np.where(costs > 0, self.low, self.high) + lam @ (sides - point.rows)
+        dual = dot(costs, np.where(costs > 0, self.low, self.high)) + dot(lam, sides - point.rows)
         return point.violation - float(dual)
 
     def complementarity(self, d: Vector, lam: Vector) -> float:

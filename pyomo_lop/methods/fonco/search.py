@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 
-from pyomo_lop.arrays import Vector, largest
+from pyomo_lop.arrays import Vector, dot, largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.methods.fonco.face import Face
 from pyomo_lop.methods.fonco.model import Point, total_violation
@@ -48,7 +48,7 @@ def face_search(face: Face, tangent: Vector, rho: float, best: Point) -> Point:
     approach, to_beat = face.approach(), best.penalty(rho)
     beta = min(1.0, _LONGEST_MOVE * max(1.0, largest(point.x)) / length)
     for _ in range(_FACE_TRIALS):
-        wanted = rho * (point.objective + _FACE_SHARE * beta * float(point.gradient @ tangent))
+        wanted = rho * (point.objective + _FACE_SHARE * beta * dot(point.gradient, tangent))
         x, reached = _corrected(face, approach + beta * onward, rho, min(wanted, to_beat))
         if reached < to_beat and (new := differentiable_point(point.problem, x)):
             return new

@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector
+from pyomo_lop.arrays import Vector, dot, norm
 from pyomo_lop.methods.fonco.face import Face
 from pyomo_lop.methods.fonco.model import Point
 
@@ -30,21 +30,21 @@ class Secants:
             return np.zeros(face.point.x.size)
         direction, weights = -face.projected_gradient, []
         for move, change in reversed(pairs):
-            weights.append((move @ direction) / (move @ change))
+            weights.append(dot(move, direction) / dot(move, change))
             direction -= weights[-1] * change
         move, change = pairs[-1]
-        direction *= (move @ change) / (change @ change)
+        direction *= dot(move, change) / dot(change, change)
         for (move, change), weight in zip(pairs, reversed(weights), strict=True):
-            direction += (weight - (change @ direction) / (move @ change)) * move
+            direction += (weight - dot(change, direction) / dot(move, change)) * move
         return direction
 
     def _projected_pairs(self, face: Face) -> list[tuple[Vector, Vector]]:
         pairs = []
         for whole_move, whole_change in self._pairs:
             move = face.project(whole_move)
-            length = np.linalg.norm(move)
-            if length >= _LEAST_TANGENTIAL_SHARE * np.linalg.norm(whole_move):
+            length = norm(move)
+            if length >= _LEAST_TANGENTIAL_SHARE * norm(whole_move):
                 change = face.project(whole_change)
-                if move @ change > _LEAST_COSINE * length * np.linalg.norm(change):
+                if dot(move, change) > _LEAST_COSINE * length * norm(change):
                     pairs.append((move, change))
         return pairs

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector
+from pyomo_lop.arrays import Vector, dot
 from pyomo_lop.methods.fonco.model import LinearModel
 from pyomo_lop.methods.fonco.parameters import Parameters
 from pyomo_lop.methods.fonco.simplex import TOLERANCE, Simplex
@@ -70,10 +70,10 @@ def solve_subproblem(
 
 def _objective_is_negligible(model: LinearModel, rho: float, gamma: float) -> bool:
     """If so, a lower ρ cannot mend rv: the simplex method's tolerances are to blame."""
-    return rho * float(np.abs(model.point.gradient) @ (model.high - model.low)) <= gamma / 10
+    return rho * dot(np.abs(model.point.gradient), model.high - model.low) <= gamma / 10
 
 
 def _posterior_weight(model: LinearModel, d: Vector, rho: float, gamma: float, beta_l: float) -> float:
     """PSST."""
-    allowance, rise = (1 - beta_l) * (model.decrease(d, 0.0) + gamma), float(model.point.gradient @ d)
+    allowance, rise = (1 - beta_l) * (model.decrease(d, 0.0) + gamma), dot(model.point.gradient, d)
     return max(LEAST_WEIGHT, allowance / rise) if 0 < allowance < rho * rise else rho

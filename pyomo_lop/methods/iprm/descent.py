@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector, largest
+from pyomo_lop.arrays import Vector, dot, largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.methods.iprm.merit import Merit, rounding_error
@@ -52,7 +52,7 @@ class Descent:
         self._direction = self._system.solve(residual, (point.lam - lam) / merit.rho, w - point.s)
         self._fraction = max(0.99, 1 - max(merit.mu, 1e-8))
         self.shift = self._system.shift
-        self.decrease = -float(self._gradient @ self._direction.x)
+        self.decrease = -dot(self._gradient, self._direction.x)
         """What the full step gains to first order."""
         self.noise = rounding_error(point, self._value)
 
@@ -68,7 +68,7 @@ class Descent:
         """If curved rows cut the step very short, a shift turns the next one to where the model holds."""
         dx = self._direction.x
         if self._curved and alpha < _VERY_SHORT * self._longest(dx) and self.decrease > self.noise:
-            return max(4 * self.shift, _VERY_SHORT / alpha * self.decrease / float(dx @ dx))
+            return max(4 * self.shift, _VERY_SHORT / alpha * self.decrease / dot(dx, dx))
         return self._damping / 10 if self._damping > _LEAST_DAMPING else 0.0
 
     def _escapes(self) -> Iterator[Trial]:
@@ -77,7 +77,7 @@ class Descent:
         if not (near_saddle and (found := self._system.negative_curvature())):
             return
         vector, curvature = found
-        vector = -vector if self._gradient @ vector > 0 else vector
+        vector = -vector if dot(self._gradient, vector) > 0 else vector
         alpha = self._longest(vector)
         while (gain := -curvature * alpha**2 / 8) > max(self.decrease, self.noise):
             yield Trial(self._point.x + alpha * vector, alpha, self._value - gain)

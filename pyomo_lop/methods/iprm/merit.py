@@ -18,7 +18,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_lop.arrays import EPSILON, Vector, largest
+from pyomo_lop.arrays import EPSILON, Vector, dot, largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.methods.iprm.relaxation import Form, Point, relax
 
@@ -55,7 +55,7 @@ class Merit:
         h, g = self.form.constraints(x, rows)
         _, z, w = self.forces(h, g)
         sides = self.softness * (w - self.s) * (w + self.s) / 2 + self.mu * (self.tether * g - np.log(z))
-        value = objective + float(h @ (self.rho / 2 * h - self.lam) + sides.sum())
+        value = objective + dot(h, self.rho / 2 * h - self.lam) + float(sides.sum())
         return value if math.isfinite(value) else math.inf
 
     def gradient(self, point: Point) -> Vector:
@@ -81,4 +81,4 @@ class Merit:
 
 def rounding_error(point: Point, value: float) -> float:
     """The change in this value of F that rounding alone can cause."""
-    return 10 * EPSILON * max(1.0, abs(value), abs(point.objective), float(np.abs(point.y) @ point.row_terms))
+    return 10 * EPSILON * max(1.0, abs(value), abs(point.objective), dot(np.abs(point.y), point.row_terms))

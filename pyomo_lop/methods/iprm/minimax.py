@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_lop.arrays import largest
+from pyomo_lop.arrays import dot, largest
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.methods.halt import Halt
 from pyomo_lop.methods.iprm.descent import Descent
@@ -66,7 +66,7 @@ def _minimise(point: Point, merit: Merit, kkt: KktSystem, limit: float) -> Gener
         damping = step.next_damping(alpha)
         error, gaps = merit.error(point), merit.gaps(point)
         yield point.iterate(merit.mu, merit.rho, alpha, step.shift)
-        negligible = merit.mu * math.sqrt(max(1, point.s.size)) + 1e-3 * merit.rho * float(gaps @ gaps)
+        negligible = merit.mu * math.sqrt(max(1, point.s.size)) + 1e-3 * merit.rho * dot(gaps, gaps)
         converged = error <= 10 * merit.mu and step.decrease <= negligible and alpha >= 0.4
         flat_steps = flat_steps + 1 if step.decrease <= step.noise else 0
         if converged or flat_steps >= 2 or largest(point.violations) > limit:
@@ -81,14 +81,14 @@ def _least_penalty(mu: float) -> float:
 def _first_merit(point: Point, mu: float) -> Merit:
     """A barrier that is weak against the penalty would let the first steps jam at the bounds."""
     rho = max(100.0, _least_penalty(mu)) * max(1.0, largest(point.y))
-    per_side = rho * float(point.violations @ point.violations) / max(1, point.s.size)
+    per_side = rho * dot(point.violations, point.violations) / max(1, point.s.size)
     tether = _TETHER / np.maximum(np.abs(point.g), max(1.0, largest(point.x)))
     return Merit(point.form, point.lam, point.s, max(mu, per_side / 100), rho, tether)
 
 
 def _next_merit(point: Point, merit: Merit, slow: bool, tol: float) -> Merit:
     """μ keeps in step with what the gaps are worth: while they close, the active sides may still change."""
-    worth = float(np.abs(np.concatenate([point.lam, point.s])) @ np.abs(merit.gaps(point)))
+    worth = dot(np.abs(np.concatenate([point.lam, point.s])), np.abs(merit.gaps(point)))
     in_step = min(merit.mu, worth / max(1, point.s.size) / 100)
     mu = max(min(merit.mu / 10, merit.mu**1.2), in_step, 1e-5 * tol)
     rho = max(_PENALTY_FACTOR * merit.rho if slow else merit.rho, _least_penalty(mu))

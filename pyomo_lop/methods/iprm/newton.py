@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_lop.arrays import SparseMatrix, largest
+from pyomo_lop.arrays import SparseMatrix, largest, norm
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import KktSystem, SingularSystem
 from pyomo_lop.methods.iprm.parameters import Parameters
@@ -124,7 +124,7 @@ def _line_search(
             pass
         else:
             if point.residual(mu, state.rho) < (1 - 2 * parameters.armijo * alpha) * reference:
-                floor = parameters.rho_share * largest(point.s) / max(1.0, float(np.linalg.norm(point.x)))
+                floor = parameters.rho_share * largest(point.s) / max(1.0, norm(point.x))
                 return State.at(point, mu, max(state.rho, floor), parameters), alpha
         alpha *= parameters.backtrack
     return None

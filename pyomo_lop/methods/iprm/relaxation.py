@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_lop.arrays import EPSILON, SparseMatrix, Vector
+from pyomo_lop.arrays import EPSILON, SparseMatrix, Vector, dot
 from pyomo_lop.methods.sides import Sides
 from pyomo_lop.problem.model import Iterate, Problem
 
@@ -105,7 +105,7 @@ class Point:
     def residual(self, mu: float, rho: float) -> float:
         """φ = ½‖∇f − ∇h·λ − ∇g·s‖² + ½‖h‖² + ½‖z − g‖²."""
         gap = relax(self.g, self.s, mu, 1 / rho)[0] - self.g
-        return float(self.dual_residual @ self.dual_residual + self.h @ self.h + gap @ gap) / 2
+        return (dot(self.dual_residual, self.dual_residual) + dot(self.h, self.h) + dot(gap, gap)) / 2
 
     def iterate(self, mu: float, rho: float, alpha: float, shift: float) -> Iterate:
         details = {"mu": mu, "rho": rho, "phi": self.residual(mu, rho), "step": alpha, "shift": shift}

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector
+from pyomo_lop.arrays import Vector, dot, norm
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.methods.iprm.relaxation import Direction, Point
 
@@ -64,10 +64,10 @@ class NewtonSystem:
         vector = np.random.default_rng(0).standard_normal(self._kkt.n)
         for _ in range(_INVERSE_ITERATIONS):
             image = self._kkt.solve(vector, np.zeros(self._kkt.m))[0]
-            length = float(np.linalg.norm(image))
+            length = norm(image)
             if not length > 0:
                 return None
-            curvature = float(image @ vector) / length**2 - self.shift
+            curvature = dot(image, vector) / length**2 - self.shift
             vector = image / length
             if curvature < -_NOTICEABLE * self.shift:
                 return vector, curvature

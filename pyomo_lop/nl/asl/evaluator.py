@@ -13,10 +13,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_lop.arrays import Pattern, SparseMatrix, Vector
+from pyomo_lop.arrays import Pattern, SparseMatrix, Vector, all_finite
 from pyomo_lop.nl.asl.library import LOCK, Library
 from pyomo_lop.nl.asl.writer import render
-from pyomo_lop.nl.evaluator import Evaluator, all_finite
+from pyomo_lop.nl.evaluator import Evaluator
 from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.indexing import stable_order, where
 from pyomo_lop.nl.tape.evaluator import NumpyEvaluator

@@ -12,9 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_lop.arrays import Mask, Pattern, SparseMatrix, Vector
+from pyomo_lop.arrays import Mask, Pattern, SparseMatrix, Vector, all_finite
 from pyomo_lop.errors import InputError
-from pyomo_lop.nl.evaluator import Evaluator, all_finite
+from pyomo_lop.nl.evaluator import Evaluator
 from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.indexing import some, where
 from pyomo_lop.nl.tape import blame
