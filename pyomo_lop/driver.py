@@ -21,7 +21,8 @@ from pyomo_lop.problem.rays import Divergence
 from pyomo_lop.report import Report
 from pyomo_lop.result import Attempt, Progress, Status
 
-# An attempt that is within acceptable_tol ends after this many iterations that do not halve its error.
+# An attempt that is within acceptable_tol ends after this many iterations that neither halve its error
+# nor improve its objective.
 _ACCEPTABLE_PATIENCE = 15
 
 
@@ -101,7 +102,8 @@ class Driver:
 
     def _watch(self, method: str, iterates: Iterator[Iterate], give_up: GiveUp | None) -> tuple[Status, str]:
         options = self.options
-        error_to_halve, idle, divergence = math.inf, 0, Divergence(self.problem, options.tol)
+        divergence = Divergence(self.problem, options.tol)
+        error_to_halve, objective_to_beat, idle = math.inf, math.inf, 0
         for count, iterate in enumerate(iterates):
             self.ledger.iterations += count > 0
             point = self._assess(iterate)
@@ -119,8 +121,9 @@ class Driver:
                 return Status.ITERATION_LIMIT, f"max_iter={options.max_iter}"
             if progress.seconds >= options.time_limit:
                 return Status.TIME_LIMIT, f"time_limit={options.time_limit:g}"
-            if point.error <= error_to_halve / 2:
-                error_to_halve, idle = point.error, 0
+            if point.error <= error_to_halve / 2 or objective_to_beat > point.objective:
+                error_to_halve, idle = min(error_to_halve, point.error), 0
+                objective_to_beat = point.objective - options.tol * max(1.0, abs(point.objective))
             elif point.error <= options.acceptable_tol and (idle := idle + 1) >= _ACCEPTABLE_PATIENCE:
                 return Status.ACCEPTABLE, "the error no longer falls"
             if give_up and (reason := give_up(point)):

@@ -1,3 +1,4 @@
+import os
 import re
 import runpy
 import subprocess
@@ -26,7 +27,10 @@ def name(page):
 def test_the_code_runs(page, tmp_path):
     script = tmp_path / "example.py"
     script.write_text(code(page), encoding="utf-8")
-    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
+    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
+    done = subprocess.run(
+        [sys.executable, script], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
 
 

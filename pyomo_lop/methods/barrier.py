@@ -6,12 +6,10 @@ import numpy as np
 
 from pyomo_lop.arrays import EPSILON, SparseMatrix, Vector, largest
 from pyomo_lop.errors import EvaluationError
-from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.methods.sides import Sides
 from pyomo_lop.problem.model import Problem
 
-_SOLVED_WITHIN = 10.0
-_LARGEST_FIRST_MULTIPLIER = 1e3
+SOLVED_WITHIN = 10.0
 
 
 class BarrierSchedule:
@@ -27,7 +25,7 @@ class BarrierSchedule:
     ) -> float:
         """`residual` is that of the barrier problem's equations; `products` are gaps times multipliers."""
         first = tau
-        while solved or max(residual, largest(products - tau) / scale) <= _SOLVED_WITHIN * tau:
+        while solved or max(residual, largest(products - tau) / scale) <= SOLVED_WITHIN * tau:
             if tau <= self.floor:
                 if tau == first:
                     tau = self.floor = max(tau / 10, 1e-40)
@@ -44,18 +42,6 @@ def multiplier_scale(y: Vector, u: Vector) -> float:
 def positive_gaps(sides: Sides, slacks: Vector) -> Vector:
     """The slacks, raised where rounding has put a point on its limit."""
     return np.maximum(slacks, EPSILON * np.abs(sides.limit) + 1e-100)
-
-
-def equation_multipliers(
-    problem: Problem, kkt: KktSystem, jacobian: SparseMatrix, residual: Vector
-) -> Vector:
-    """The y that cancels most of this gradient, or zeros if it is so large that it would mislead."""
-    if problem.equalities.any():
-        kkt.factorise(None, jacobian, np.ones(problem.n), np.where(problem.equalities, 1e-8, 1.0))
-        y = kkt.solve(residual, np.zeros(problem.m))[1] * problem.equalities
-        if largest(y) <= _LARGEST_FIRST_MULTIPLIER:
-            return y
-    return np.zeros(problem.m)
 
 
 def lagrangian_hessian(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from pyomo_lop.arrays import Vector, highest, scatter_add
@@ -23,6 +25,11 @@ class Sides:
         self.bounds, self.rows = slice(0, first_row), slice(first_row, self.count)
         self.row_count = self.count - first_row
         self._n, self._size = problem.n, lower.size
+
+    @cached_property
+    def damping(self) -> Vector:
+        """A lone side's barrier would push to infinity along any flat direction. This slope holds it back."""
+        return 1e-5 * (np.bincount(self.entry)[self.entry] == 1)
 
     def along(self, variables: Vector, rows: Vector) -> Vector:
         """Each side's signed entry of a vector over the variables and the rows."""

@@ -48,8 +48,9 @@ class Scaled:
         self.problem = self._scaled_problem() if self._changes else original
 
     @classmethod
-    def by_gradients(cls, problem: Problem, x: Vector) -> Scaled:
-        return cls(problem, gradient_factors(problem, x))
+    def at(cls, problem: Problem, x: Vector, scaling: str) -> Scaled:
+        """Scaled by the gradients at x, if the option `scaling` asks for that."""
+        return cls(problem, gradient_factors(problem, x)) if scaling == "auto" else cls.identity(problem)
 
     @classmethod
     def identity(cls, problem: Problem) -> Scaled:

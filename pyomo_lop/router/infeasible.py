@@ -33,6 +33,8 @@ def explain_infeasibility(driver: Driver, verdict: Attempt) -> Attempt:
         return replace(
             verdict, status=Status.FAILURE, reason="the method lost feasibility and did not regain it"
         )
+    if driver.best.violation <= driver.options.acceptable_tol:
+        return replace(verdict, status=Status.FAILURE, reason="the violation is tiny, but cannot be lowered")
     x = driver.best.x
     y = -problem.violation(problem.functions.values(x)[1])
     # Unequal weights break the ties between rows that could bear the same violation.

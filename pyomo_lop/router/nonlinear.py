@@ -61,11 +61,11 @@ def _trials(driver: Driver) -> Iterator[_Trial]:
     options = replace(options, warmstart=False)
     if driver.best and driver.has_met_feasibility:
         yield _Trial("iplop", ", from the best point", _with(options, mu_init=1e-4), driver.best.x)
+    yield _Trial("l2ipm", "", options)
     yield _Trial("iplop", ", small penalties", _with(options, r0=100.0, rho0=10.0, use_filter=False))
     yield _Trial("iprm", "", options)
     unscaled = replace(options, scaling="user" if options.scaling == "auto" else options.scaling)
     yield _Trial("iplop", ", far from the bounds", _with(unscaled, mu_init=10.0, bound_push=0.3))
-    yield _Trial("l2ipm", "", options)
     if driver.best:
         yield _Trial("iprm", ", from the best point", options, driver.best.x)
     random, start = np.random.default_rng(0), problem.clip(problem.start)

@@ -37,7 +37,7 @@ _SMALL_MULTIPLIER = 0.1
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
     x = defined_start(problem, 0.0 if options.warmstart else _BOUND_PUSH)
     problem = replace(problem, start=x, start_duals=problem.start_duals if options.warmstart else None)
-    scaled = Scaled.by_gradients(problem, x) if options.scaling == "auto" else Scaled.identity(problem)
+    scaled = Scaled.at(problem, x, options.scaling)
     feasible_within = options.tol / 100 * scaled.factors.rows
     yield from map(scaled.restore, _scaled_iterates(scaled.problem, options, feasible_within))
 

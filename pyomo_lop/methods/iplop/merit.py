@@ -62,8 +62,6 @@ class Merit:
         self.problem = problem
         self.sides = Sides(problem)
         self.equations = np.flatnonzero(problem.equalities)
-        self.damping = 1e-5 * (np.bincount(self.sides.entry)[self.sides.entry] == 1)
-        """The barrier of a lone side would push to infinity along any flat direction; this holds it back."""
         self._targets = np.where(problem.equalities, problem.row_lower, 0.0)
 
     def at(self, x: Vector, gaps: Vector, relaxations: Vector, weights: Weights) -> Point:
@@ -96,7 +94,7 @@ class Merit:
                 gaps[sides.rows] += relaxations
             squeezed = 2 * gaps < proposed
             np.copyto(gaps, proposed, where=squeezed)
-            barrier_objective -= weights.tau * (float(np.add.reduce(np.log(gaps))) - dot(self.damping, gaps))
+            barrier_objective -= weights.tau * (float(np.add.reduce(np.log(gaps))) - dot(sides.damping, gaps))
         if sides.row_count:
             if np.count_nonzero(squeezed[sides.rows]):
                 np.copyto(relaxations, gaps[sides.rows] - slacks[sides.rows], where=squeezed[sides.rows])

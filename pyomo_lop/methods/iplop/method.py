@@ -1,100 +1,46 @@
-"""IPLOP's two loops: follow the central path, and recover when that stops working."""
+"""IPLOP's main loop."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Generator, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector, largest, norm
-from pyomo_lop.linalg.kkt import KktSystem, SingularSystem
+from pyomo_lop.arrays import Vector
+from pyomo_lop.linalg.kkt import SingularSystem
 from pyomo_lop.methods.barrier import lagrangian_hessian
-from pyomo_lop.methods.halt import Halt
 from pyomo_lop.methods.iplop.line_search import SHORT_STEP, LineSearch, Move, step_length
 from pyomo_lop.methods.iplop.merit import Merit, Weights
 from pyomo_lop.methods.iplop.newton import NewtonSystem
 from pyomo_lop.methods.iplop.parameters import Parameters
-from pyomo_lop.methods.iplop.setbacks import Lookout, Setback
-from pyomo_lop.methods.iplop.state import State, cold_state, warm_state
+from pyomo_lop.methods.iplop.setbacks import Lookout
+from pyomo_lop.methods.iplop.state import State, first_state
 from pyomo_lop.methods.iplop.steering import Steering
-from pyomo_lop.methods.restoration import restore_feasibility
+from pyomo_lop.methods.recovery import Exit, Leg, Path, Setback, with_recovery
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
-from pyomo_lop.problem.scaling import Scaled, gradient_factors
-from pyomo_lop.problem.start import defined_start
-from pyomo_lop.result import Status
 
 _MOST_RAISES = 3
-_MOST_FRESH_STARTS = 4
-_WARM_TAU, _WARM_PUSH = 1e-6, 1e-6
-# Scaling is renewed when, at one of these checks, some factor has become too small by this much.
-_SCALE_CHECK_INTERVAL, _SCALE_DRIFT = 10, 1e3
-
-
-@dataclass(frozen=True)
-class _Exit:
-    """Where a path was left, and why."""
-
-    setback: Setback
-    state: State
-    tau: float
 
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
-    parameters, functions = options.parameters(Parameters), problem.functions
-    kkt = KktSystem.reusing(functions.hessian_pattern, functions.jacobian_pattern, options.linear_solver)
-    tau, push = parameters.mu_init, parameters.bound_push
-    if options.warmstart and problem.start_duals is not None:
-        tau = options.method_settings.get("mu_init", _WARM_TAU)
-        push = options.method_settings.get("bound_push", _WARM_PUSH)
-    else:
-        problem = replace(problem, start_duals=None)
-    problem = replace(problem, start=defined_start(problem, push))
-    target, fresh_starts, is_first = math.inf, 0, True
-    while True:
-        scaled = _scale(problem, options)
-        left = yield from scaled.restoring(_follow_path(scaled, kkt, tau, is_first, options, parameters))
-        x, y, tau, is_first = left.state.point.x, None, left.tau, False
-        if left.setback is Setback.INFEASIBLE:
-            scaled = _scale(replace(problem, start=x), options)
-            target = min(target, norm(scaled.problem.violation(scaled.problem.functions.values(x)[1]))) / 10
-            x = yield from scaled.restoring(restore_feasibility(scaled.problem, kkt, x, target))
-            tau = min(parameters.mu_init, max(tau, target))
-        elif left.setback is Setback.OUT_OF_SCALE:
-            y = scaled.restore(Iterate(x, left.state.y)).y
-        elif (fresh_starts := fresh_starts + 1) <= _MOST_FRESH_STARTS:
-            tau = min(parameters.mu_init, max(tau, _WARM_TAU))
-        else:
-            raise Halt(Status.FAILURE, "no step makes progress, even after fresh starts")
-        problem = replace(problem, start=x, start_duals=y, start_bound_duals=None)
+    parameters = options.parameters(Parameters)
+    return with_recovery(_follow_path, problem, options, parameters.mu_init, parameters.bound_push)
 
 
-def _scale(problem: Problem, options: Options) -> Scaled:
-    return (
-        Scaled.by_gradients(problem, problem.start) if options.scaling == "auto" else Scaled.identity(problem)
-    )
-
-
-def _follow_path(
-    scaled: Scaled, kkt: KktSystem, tau: float, is_first: bool, options: Options, parameters: Parameters
-) -> Generator[Iterate, None, _Exit]:
-    problem, merit = scaled.problem, Merit(scaled.problem)
-    weights = Weights(tau, parameters.rho0, parameters.r0, options.p)
-    if problem.start_duals is None:
-        state = cold_state(merit, kkt, weights, centred=not is_first)
-    else:
-        state = warm_state(merit, problem.start_duals, weights)
-    steering = Steering(merit, parameters, floor=options.tol * scaled.factors.objective / 10)
+def _follow_path(leg: Leg) -> Path:
+    problem, kkt, parameters = leg.scaled.problem, leg.kkt, leg.options.parameters(Parameters)
+    merit, weights = Merit(problem), Weights(leg.tau, parameters.rho0, parameters.r0, leg.options.p)
+    state = first_state(merit, leg, weights)
+    steering = Steering(merit, parameters, leg.schedule(parameters.gamma))
     line_search = LineSearch(merit, parameters, state.point.violation)
-    lookout = Lookout(merit, options.tol)
-    move, least_shift, count = None, 0.0, 0
-    while True:
+    lookout = Lookout(merit, leg.options.tol)
+    move, least_shift, setback = None, 0.0, None
+    for iteration in count(1):
         yield Iterate(state.point.x, state.y, _log_columns(weights, kkt.shift, move))
-        count += 1
-        if count % _SCALE_CHECK_INTERVAL == 0 and options.scaling == "auto" and _has_drifted(scaled, state):
-            return _Exit(Setback.OUT_OF_SCALE, state, weights.tau)
+        if leg.is_out_of_scale(iteration, state.point.x):
+            return Exit(Setback.OUT_OF_SCALE, state.point.x, state.y, weights.tau)
 
         hessian = lagrangian_hessian(problem, state.point.x, state.y)
         steered = steering.before_step(state, weights, move)
@@ -105,18 +51,20 @@ def _follow_path(
                 system = NewtonSystem(kkt, merit, state, hessian, weights, parameters.gamma1, least_shift)
                 step = system.descent_step()
             except SingularSystem:
-                return _Exit(Setback.STUCK, state, weights.tau)
+                return Exit(Setback.STUCK, state.point.x, state.y, weights.tau)
             steered = steering.after_step(state.point, step, weights, move)
             if steered == weights:
                 break
 
         move = line_search.search(state, system, step, weights)
         if setback := lookout.check(state, step, move, weights, kkt.shift):
-            return _Exit(setback, state, weights.tau)
+            break
         least_shift = 0.0 if move else max(1e-4, 100 * kkt.shift)
         if move:
             y = state.y + move.length * move.step.y
             state = State.at(merit, move.point, y, _moved_multipliers(state.u, move, weights.tau, parameters))
+    assert setback
+    return Exit(setback, state.point.x, state.y, weights.tau)
 
 
 def _moved_multipliers(u: Vector, move: Move, tau: float, parameters: Parameters) -> Vector:
@@ -129,14 +77,6 @@ def _moved_multipliers(u: Vector, move: Move, tau: float, parameters: Parameters
         # The paper's rule, one multiplier at a time: a few that head for zero must not hold back the rest.
         moved = np.maximum(u + move.step.u, np.minimum(parameters.gamma_min * u, estimate))
     return np.minimum(np.maximum(moved, estimate / parameters.gamma_max), estimate * parameters.gamma_max)
-
-
-def _has_drifted(scaled: Scaled, state: State) -> bool:
-    """Whether a row's factor, chosen for a gradient that has since shrunk, now hides its violation."""
-    used = scaled.factors.rows
-    if not used.size or used.min() * _SCALE_DRIFT > 1:
-        return False
-    return largest(gradient_factors(scaled.original, state.point.x).rows / used) >= _SCALE_DRIFT
 
 
 def _log_columns(weights: Weights, shift: float, move: Move | None) -> dict[str, float]:

@@ -63,7 +63,7 @@ class NewtonSystem:
     ) -> None:
         self._kkt, self._merit, self._state, self._weights = kkt, merit, state, weights
         sides, point, u = merit.sides, state.point, state.u
-        self._barrier = weights.tau * (1 - merit.damping * point.gaps)
+        self._barrier = weights.tau * (1 - sides.damping * point.gaps)
         self._targets, self._widths = self._barrier, point.gaps
         if sides.row_count:
             row_u = u[sides.rows]

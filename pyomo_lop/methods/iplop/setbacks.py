@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from enum import Enum, auto
 
 from pyomo_lop.arrays import largest, norm
 from pyomo_lop.methods.iplop.line_search import Move
@@ -11,20 +10,12 @@ from pyomo_lop.methods.iplop.merit import Merit, Weights
 from pyomo_lop.methods.iplop.newton import Step
 from pyomo_lop.methods.iplop.state import State
 from pyomo_lop.methods.iplop.steering import remaining_violations
+from pyomo_lop.methods.recovery import Setback
 
 _MOST_FAILED_SEARCHES = 3
 _MOST_STRUGGLES, _MOST_RUNAWAYS = 8, 10
 # Relative to the objective's gradient.
 _RUNAWAY_MULTIPLIER, _HOPELESS_MULTIPLIER = 1e6, 1e10
-
-
-class Setback(Enum):
-    INFEASIBLE = auto()
-    """The violation does not fall: restore feasibility."""
-    STUCK = auto()
-    """The multipliers or the scaling mislead: start afresh from this point."""
-    OUT_OF_SCALE = auto()
-    """The gradients have changed by orders of magnitude: rescale, and keep the multipliers."""
 
 
 class Lookout:

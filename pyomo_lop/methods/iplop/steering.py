@@ -22,10 +22,10 @@ _LARGEST_REMAINDER = 0.9
 
 
 class Steering:
-    def __init__(self, merit: Merit, parameters: Parameters, floor: float) -> None:
+    def __init__(self, merit: Merit, parameters: Parameters, schedule: BarrierSchedule) -> None:
         self._merit = merit
         self._parameters = parameters
-        self._schedule = BarrierSchedule(parameters.gamma, floor)
+        self._schedule = schedule
         self._blocked_steps = 0
 
     def before_step(self, state: State, weights: Weights, move: Move | None) -> Weights:

@@ -19,7 +19,7 @@ from pyomo_lop.problem.start import defined_start
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
     x = defined_start(problem, 0.0 if options.warmstart else start.BOUND_PUSH)
     problem = replace(problem, start=x)
-    scaled = Scaled.by_gradients(problem, x) if options.scaling == "auto" else Scaled.identity(problem)
+    scaled = Scaled.at(problem, x, options.scaling)
     yield from map(scaled.restore, _scaled_iterates(scaled.problem, options))
 
 
@@ -28,7 +28,7 @@ def _scaled_iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
     form, functions = Form(problem), problem.functions
     first = start.warm(form, parameters) if options.warmstart else start.cold(form, parameters, options.tol)
     yield first.iterate()
-    kkt = KktSystem(functions.hessian_pattern, functions.jacobian_pattern, options.linear_solver)
+    kkt = KktSystem.reusing(functions.hessian_pattern, functions.jacobian_pattern, options.linear_solver)
     if not parameters.safeguards:
         yield from newton.published_steps(first, kkt, parameters)
         return

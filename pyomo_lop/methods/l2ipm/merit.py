@@ -18,15 +18,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_lop.arrays import Mask, Vector
+from pyomo_lop.arrays import Mask, Vector, dot, norm
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.methods.sides import Sides
 from pyomo_lop.problem.model import Problem
 
 # δ₀ and the width rδ₀ of the tip are at most these multiples of μ.
 _LEAST_COMPLIANCE, _WIDEST_TIP = 1e-8, 1e-2
-# The barrier of a lone side would push to infinity along any flat direction; this slope holds it back.
-_DAMPING = 1e-5
 # Curvature may leave a kept row this share of the gap that its linearisation promised.
 _LEAST_SHARE = 0.1
 
@@ -74,15 +72,14 @@ class Domain:
         self.sides = sides = Sides(problem)
         self.keeps_rows = keeps_rows
         self.row_sides = np.arange(sides.count) >= sides.rows.start
-        self.damping = _DAMPING * (np.bincount(sides.entry)[sides.entry] == 1)
         self._targets = np.where(problem.equalities, problem.row_lower, 0.0)
 
     def point(self, x: Vector, gaps: Vector, loose: Mask) -> Point:
         objective, rows = self.problem.functions.values(x)
         residuals = (rows - self._targets) * self.problem.equalities
         mismatches = (self.sides.slacks(x, rows) - gaps) * loose
-        barrier = float(self.damping @ gaps - np.log(gaps).sum())
-        violation = math.sqrt(residuals @ residuals + mismatches @ mismatches)
+        barrier = dot(self.sides.damping, gaps) - float(np.log(gaps).sum())
+        violation = math.hypot(norm(residuals), norm(mismatches))
         return Point(x, objective, rows, residuals, gaps, mismatches, loose, barrier, violation)
 
     def trial(self, x: Vector, proposed: Vector, loose: Mask, merit: Merit) -> Point | None:

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_lop.arrays import SparseMatrix, Vector, norm
+from pyomo_lop.arrays import SparseMatrix, Vector, dot, norm
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.methods.l2ipm.merit import Domain, Merit
 from pyomo_lop.methods.l2ipm.parameters import Parameters
@@ -59,7 +59,7 @@ class NewtonSystem:
         self._kkt, self._domain, self._state = kkt, domain, state
         point = state.point
         self._delta = merit.compliance(point)
-        self._barrier = merit.mu * (1 - domain.damping * point.gaps)
+        self._barrier = merit.mu * (1 - domain.sides.damping * point.gaps)
         self._give = self._delta * point.loose
         self._widths = point.gaps + self._give * state.u
         self._stiffness = state.u / self._widths
@@ -87,9 +87,9 @@ class NewtonSystem:
         y, u = state.y - q, base - self._stiffness * slack_change
         gap_change = slack_change + offsets + self._give * u
         mismatch_change = slack_change - gap_change
-        slope = state.gradient @ dx - self._barrier @ (gap_change / point.gaps)
-        slope += (point.residuals @ row_change + point.mismatches @ mismatch_change) / delta
-        curvature = y_centre @ row_change + u_centre @ mismatch_change - slope
+        slope = dot(state.gradient, dx) - dot(self._barrier, gap_change / point.gaps)
+        slope += (dot(point.residuals, row_change) + dot(point.mismatches, mismatch_change)) / delta
+        curvature = dot(y_centre, row_change) + dot(u_centre, mismatch_change) - slope
         pull = np.hypot(norm(y[equalities]), norm(u[point.loose]))
         return Step(dx, gap_change, y, u, corrected, float(slope), float(curvature), float(pull))
 

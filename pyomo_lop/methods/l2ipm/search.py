@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_lop.arrays import EPSILON, largest
-from pyomo_lop.methods.barrier import has_derivatives
+from pyomo_lop.methods.barrier import SOLVED_WITHIN, has_derivatives
 from pyomo_lop.methods.l2ipm.merit import Domain, Merit, Point
 from pyomo_lop.methods.l2ipm.newton import NewtonSystem, Step
 from pyomo_lop.methods.l2ipm.parameters import Parameters
 from pyomo_lop.methods.l2ipm.state import State
 from pyomo_lop.methods.sides import step_to_boundary
 
-_BARRIER_TOLERANCE, _SETTLED_SLOPE = 10.0, 0.1
+_SETTLED_SLOPE = 0.1
 _MOST_BENDS, _SHORTEST_BENT = 3, 0.05
 _SHORTEST = 1e-18
 _ROUNDING = 10 * EPSILON
@@ -40,7 +40,7 @@ class Search:
         """Step 4: the whole corrected step, if it solves the barrier problem."""
         if (corrected.u <= 0).any() or (state.point.gaps + corrected.gaps <= 0).any():
             return None
-        trial, tolerance = self._trial(state.point, corrected, 1.0, merit), _BARRIER_TOLERANCE * merit.mu
+        trial, tolerance = self._trial(state.point, corrected, 1.0, merit), SOLVED_WITHIN * merit.mu
         if trial is None or largest(trial.residuals) > tolerance or not self._is_usable(trial):
             return None
         reached = State.at(self._domain, trial, corrected.y, corrected.u)
@@ -58,7 +58,7 @@ class Search:
             trial = self._trial(point, step, length, merit)
             if trial is not None:
                 if (is_negligible or merit(trial) <= ceiling) and self._is_usable(trial):
-                    solves = is_settled and trial.violation <= _BARRIER_TOLERANCE * merit.mu
+                    solves = is_settled and trial.violation <= SOLVED_WITHIN * merit.mu
                     return Move(self._moved(state, trial, step, merit), length, solves)
                 may_bend = self._bends and length > _SHORTEST_BENT * longest
                 if may_bend and (move := self._bent(state, system, step, trial, length, ceiling, merit)):

@@ -1,0 +1,56 @@
+"""The gaps and multipliers with which a barrier method begins a leg, cold or warm."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pyomo_lop.arrays import Vector, largest
+from pyomo_lop.methods.recovery import Leg
+from pyomo_lop.methods.sides import Sides
+
+_LARGEST_FIRST_MULTIPLIER = 1e3
+
+
+def least_gaps(leg: Leg, sides: Sides) -> Vector:
+    """The gaps that the rows' sides start with, at least. A warm start puts them near the central path."""
+    if leg.scaled.problem.start_duals is None:
+        return min(1e-2, leg.tau) * np.maximum(1.0, np.abs(sides.limit))
+    return leg.tau / np.maximum(_given_multipliers(leg, sides), math.sqrt(leg.tau))
+
+
+def first_multipliers(leg: Leg, sides: Sides, gaps: Vector) -> tuple[Vector, Vector]:
+    """y, of which only the equations' entries count, and the multipliers u of the sides."""
+    tau, y = leg.tau, leg.scaled.problem.start_duals
+    if y is not None:
+        # A multiplier far from its bound is left over from a residual, and would hold the variable back.
+        return y, np.clip(_given_multipliers(leg, sides), tau / gaps, max(1e3 * tau, math.sqrt(tau)) / gaps)
+    u = np.ones(sides.count) if leg.is_first else np.minimum(tau / gaps, _LARGEST_FIRST_MULTIPLIER)
+    return _least_squares_multipliers(leg, sides, u), u
+
+
+def _given_multipliers(leg: Leg, sides: Sides) -> Vector:
+    problem = leg.scaled.problem
+    y, z = problem.start_duals, problem.start_bound_duals
+    assert y is not None
+    if z is None:
+        gradient, jacobian = problem.functions.derivatives(problem.start)
+        z = gradient - jacobian.transpose_dot(y)
+    return np.maximum(sides.along(z, y), 0.0)
+
+
+def _least_squares_multipliers(leg: Leg, sides: Sides, u: Vector) -> Vector:
+    """The y that cancels most of the gradient, or zeros if it is so large that it would mislead."""
+    problem = leg.scaled.problem
+    if problem.equalities.any():
+        gradient, jacobian = problem.functions.derivatives(problem.start)
+        z, y = sides.signed_total(u)
+        leg.kkt.factorise(None, jacobian, np.ones(problem.n), np.where(problem.equalities, 1e-8, 1.0))
+        y = (
+            leg.kkt.solve(gradient - jacobian.transpose_dot(y) - z, np.zeros(problem.m))[1]
+            * problem.equalities
+        )
+        if largest(y) <= _LARGEST_FIRST_MULTIPLIER:
+            return y
+    return np.zeros(problem.m)
