@@ -14,7 +14,7 @@ from pyomo_lop.arrays import Indices, Vector, all_finite, dot
 from pyomo_lop.linalg.threads import PerThread
 
 # Up to this order even a dense factorisation is quick.
-SMALL_ORDER = 1000
+_SMALL_ORDER = 1000
 # Threads cost more than they save on smaller matrices.
 _PARALLEL_ORDER = 5000
 
@@ -99,7 +99,7 @@ class Multifrontal:
         self._matrix = feral.CscMatrix(order, pointers, indices, np.ones(indices.size))
         # Unchecked, delayed pivots can cascade into one dense front that takes minutes.
         guarded = {"scaling": "auto", "cascade_break_ratio": 0.5}
-        settings = guarded if pivots and order > SMALL_ORDER else {"scaling": "infnorm"}
+        settings = guarded if pivots and order > _SMALL_ORDER else {"scaling": "infnorm"}
         self._solver = PerThread(
             partial(
                 feral.Solver,
@@ -111,7 +111,9 @@ class Multifrontal:
         )
 
     def predicted_operations(self) -> float:
-        counts = feral.analyze(self._matrix, ordering="amd").col_counts.astype(float)
+        """Factorises the identity: that leaves the analysis in place for the real values."""
+        self.factorise((np.arange(self._permutation.size) < self._matrix.n).astype(float))
+        counts = self._solver.get().symbolic().col_counts.astype(float)
         return dot(counts, counts)
 
     def factorise(self, values: Vector) -> Inertia:

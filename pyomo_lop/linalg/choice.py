@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from pyomo_lop.linalg.backends import SMALL_ORDER, Factorisation, Multifrontal, StaticPivots, Triangle
+from pyomo_lop.linalg.backends import Factorisation, Multifrontal, StaticPivots, Triangle
 
+# Up to the first order pivoting costs next to nothing. Up to the second, a prediction would not pay.
+_TINY_ORDER, _MODEST_ORDER, _FEW_ENTRIES_PER_ROW = 60, 300, 10
 # Operations per row at which the multifrontal code's dense kernels repay its overhead.
 _HIGH_FILL = 1500
 
@@ -14,8 +16,11 @@ _HIGH_FILL = 1500
 def choose_factorisation(triangle: Triangle, linear_solver: str) -> Factorisation:
     if linear_solver == "qdldl":
         return StaticPivots(triangle)
-    if linear_solver == "feral" or triangle.order <= SMALL_ORDER:
+    if linear_solver == "feral" or triangle.order <= _TINY_ORDER:
         return Multifrontal(triangle)
+    if triangle.order <= _MODEST_ORDER:
+        is_sparse = triangle.rows.size <= _FEW_ENTRIES_PER_ROW * triangle.order
+        return StaticPivots(triangle) if is_sparse else Multifrontal(triangle)
     if _envelope_operations(triangle) <= _HIGH_FILL * triangle.order:
         return StaticPivots(triangle)
     multifrontal = Multifrontal(triangle, pivots=False)

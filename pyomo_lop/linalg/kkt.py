@@ -25,7 +25,7 @@ from pyomo_lop.linalg.choice import choose_factorisation
 _STATIC_REGULARISATION = 1e-10
 _RANK_REGULARISATIONS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
 _FIRST_SHIFT, _SMALLEST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-20, 1e200
-_WANTED_RESIDUAL, _STALLED_RESIDUAL = 1e-10, 1e-6
+_WANTED_RESIDUAL, _STALLED_RESIDUAL = 1e-8, 1e-6
 _MOST_REFINEMENTS = 10
 
 _ANALYSED: WeakKeyDictionary[Pattern, WeakKeyDictionary[Pattern, dict[str, KktSystem]]] = WeakKeyDictionary()

@@ -43,7 +43,8 @@ def _given_multipliers(leg: Leg, sides: Sides) -> Vector:
 def _least_squares_multipliers(leg: Leg, sides: Sides, u: Vector) -> Vector:
     """The y that cancels most of the gradient, or zeros if it is so large that it would mislead."""
     problem = leg.scaled.problem
-    if problem.equalities.any():
+    # The multipliers of linear rows do not enter the Hessian, so the first step finds them as well.
+    if np.count_nonzero(problem.equalities & ~problem.linear_rows):
         gradient, jacobian = problem.functions.derivatives(problem.start)
         z, y = sides.signed_total(u)
         leg.kkt.factorise(None, jacobian, np.ones(problem.n), np.where(problem.equalities, 1e-8, 1.0))

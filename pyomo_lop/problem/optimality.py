@@ -22,6 +22,8 @@ _LARGEST_EXCUSE = 1e3
 # The stationarity residual, relative to the whole gradient, that nothing excuses.
 _INEXCUSABLE = 2e-5
 _ROUNDING = 50 * EPSILON
+# Terms that cancel inside a function are only estimated, and may have lost digits already.
+_HIDDEN_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +80,10 @@ def assess(problem: Problem, x: Vector, y: Vector, tol: float, with_curvature: b
         y, row_error, row_gap = _row_complementarity(problem, rows, y, sizes, gradient_size)
         slope = gradient - jacobian.transpose_dot(y)
         terms += jacobian.absolute().transpose_dot(np.abs(y))
+    noise = _ROUNDING * terms
     if with_curvature:
-        terms += _curvature_terms(problem, x, y)
+        hidden = _curvature_terms(problem, x, y)
+        terms, noise = terms + hidden, noise + _HIDDEN_ROUNDING * hidden
 
     # What the rows leave of the gradient is a bound multiplier if a bound is near, and else a residual.
     magnitudes = np.abs(x)
@@ -87,7 +91,7 @@ def assess(problem: Problem, x: Vector, y: Vector, tol: float, with_curvature: b
     distances = np.minimum(np.abs(x - np.where(slope > 0, problem.lower, problem.upper)), reach)
     near = distances < reach
     inexcusable = _INEXCUSABLE * gradient_size
-    products = np.maximum(np.abs(slope) - np.minimum(_ROUNDING * terms, inexcusable), 0.0)
+    products = np.maximum(np.abs(slope) - np.minimum(noise, inexcusable), 0.0)
     products *= np.maximum(distances - EPSILON * magnitudes, 0.0)
     largest_scale = min(_LARGEST_EXCUSE * gradient_size, max(gradient_size, inexcusable / tol))
     errors = np.minimum(products / np.maximum(np.minimum(terms, largest_scale), 1.0), distances) / reach

@@ -10,14 +10,17 @@ from pyomo_lop.arrays import Vector
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem
 
+# Finite, so that an infinite bound stays what it is.
+_HUGE = 1e300
+
 
 def push_inside(x: Vector, lower: Vector, upper: Vector, push: float) -> Vector:
     """The nearest point that keeps a relative distance `push` from every finite bound."""
     if push == 0:
         return np.clip(x, lower, upper)
-    width = upper - lower
-    lowest = lower + push * np.minimum(np.maximum(1.0, np.abs(np.nan_to_num(lower, neginf=0.0))), width)
-    highest = upper - push * np.minimum(np.maximum(1.0, np.abs(np.nan_to_num(upper, posinf=0.0))), width)
+    widths = np.minimum(upper - lower, _HUGE)
+    lowest = lower + push * np.minimum(np.maximum(1.0, np.abs(lower)), widths)
+    highest = upper - push * np.minimum(np.maximum(1.0, np.abs(upper)), widths)
     return np.minimum(np.maximum(x, lowest), highest)
 
 

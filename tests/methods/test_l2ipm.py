@@ -21,9 +21,11 @@ from pyomo_lop.methods.barrier import lagrangian_hessian
 from pyomo_lop.methods.l2ipm.merit import Domain, Merit
 from pyomo_lop.methods.l2ipm.newton import NewtonSystem, Step, is_safe_correction
 from pyomo_lop.methods.l2ipm.penalty import Penalty
-from pyomo_lop.methods.l2ipm.state import cold_state
+from pyomo_lop.methods.l2ipm.state import first_state
+from pyomo_lop.methods.recovery import Leg
 from pyomo_lop.option_parser import parse_options
 from pyomo_lop.problem.model import Problem
+from pyomo_lop.problem.scaling import Scaled
 from pyomo_lop.solve import solve_problem
 
 both_variants = pytest.mark.parametrize("variant", ["slack", "quasi_feasible"])
@@ -101,7 +103,7 @@ def test_the_slope_of_a_step_is_that_of_the_merit_function(corrected: bool, tmp_
     problem = problem_of(minimise(m, x * y + z**2, x**2 + y**2 <= 1, x + z >= 1, x * z + y == 1), tmp_path)
     domain, merit = Domain(problem, keeps_rows=False), Merit(0.1, 10.0)
     kkt = KktSystem(problem.functions.hessian_pattern, problem.functions.jacobian_pattern)
-    state = cold_state(domain, kkt, merit.mu, centred=False)
+    state = first_state(domain, Leg(Scaled.identity(problem), kkt, merit.mu, True, parse_options({})))
     point, hessian = state.point, lagrangian_hessian(problem, state.point.x, state.y)
     step = NewtonSystem(kkt, domain, state, hessian, merit, 0.0).step(corrected)
     ahead, behind = (
