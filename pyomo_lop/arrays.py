@@ -23,7 +23,8 @@ _SHORT_VECTOR = 8000
 
 def largest(values: Vector) -> float:
     """The infinity norm; zero for an empty vector."""
-    return highest(np.abs(values)) if values.size else 0.0
+    magnitudes = np.abs(values)
+    return magnitudes.item(magnitudes.argmax()) if values.size else 0.0
 
 
 def highest(values: Vector) -> float:
@@ -41,12 +42,12 @@ def norm(values: Vector) -> float:
 
 
 def all_finite(values: Vector) -> bool:
-    return np.count_nonzero(np.isfinite(values)) == values.size
+    return 0 not in np.isfinite(values).tobytes()
 
 
 def scatter_add(positions: Indices, values: Vector, size: int) -> Vector:
     """The vector whose entry k is the sum of the values at position k."""
-    return np.bincount(positions, values, size).astype(float, copy=False)
+    return np.bincount(positions, values, size) if values.size else np.zeros(size)  # type: ignore[return-value]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,13 +9,12 @@ from pyomo_lop.errors import EvaluationError
 from pyomo_lop.methods.sides import Sides
 from pyomo_lop.problem.model import Problem
 
-SOLVED_WITHIN = 10.0
-
 
 class BarrierSchedule:
-    """τ ← min(γτ, τ^1.5) whenever the barrier problem is solved to within 10τ."""
+    """τ ← min(γτ, τ^1.5) whenever the barrier problem is solved to a multiple `within` of τ."""
 
-    def __init__(self, gamma: float, floor: float) -> None:
+    def __init__(self, gamma: float, within: float, floor: float) -> None:
+        self.within = within
         self._gamma = gamma
         self.floor = floor
         """τ pauses here, where it should suffice. If the driver wants more, it goes on in tenths."""
@@ -25,7 +24,7 @@ class BarrierSchedule:
     ) -> float:
         """`residual` is that of the barrier problem's equations; `products` are gaps times multipliers."""
         first = tau
-        while solved or max(residual, largest(products - tau) / scale) <= SOLVED_WITHIN * tau:
+        while solved or max(residual, largest(products - tau) / scale) <= self.within * tau:
             if tau <= self.floor:
                 if tau == first:
                     tau = self.floor = max(tau / 10, 1e-40)

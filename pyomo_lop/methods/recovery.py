@@ -43,8 +43,8 @@ class Leg(NamedTuple):
     is_first: bool
     options: Options
 
-    def schedule(self, gamma: float) -> BarrierSchedule:
-        return BarrierSchedule(gamma, floor=self.options.tol * self.scaled.factors.objective / 10)
+    def schedule(self, gamma: float, within: float) -> BarrierSchedule:
+        return BarrierSchedule(gamma, within, floor=self.options.tol * self.scaled.factors.objective / 10)
 
     def is_out_of_scale(self, iteration: int, x: Vector) -> bool:
         """Whether a row's factor, chosen for a gradient that has since shrunk, now hides its violation."""

@@ -11,7 +11,6 @@ The third term is least at v* = τ/ρᵖ. In t = (v/v*)^(1/p) it is μ (t − lo
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +35,7 @@ class Weights(NamedTuple):
         return max(self.tau * self.rho**-self.p, 1e-250)
 
 
-@dataclass(eq=False)
-class Point:
+class Point(NamedTuple):
     x: Vector
     objective: float
     rows: Vector
@@ -49,12 +47,19 @@ class Point:
     equation_violation: float
     side_violation: float
     """How far the relaxations exceed those that a feasible point needs."""
-    barrier_objective: float
-    merit: float
+    violation: float
+    barrier: float
+    """−Σ log w, with the damping."""
+    side_penalty: float
+    weights: Weights
 
     @property
-    def violation(self) -> float:
-        return math.hypot(self.equation_violation, self.side_violation)
+    def barrier_objective(self) -> float:
+        return self.objective + self.weights.tau * self.barrier
+
+    @property
+    def merit(self) -> float:
+        return self.barrier_objective + self.side_penalty + self.weights.r * self.equation_violation
 
 
 class Merit:
@@ -70,7 +75,9 @@ class Merit:
         return self._settle(x, objective, rows, gaps, relaxations, weights)
 
     def reweighted(self, point: Point, weights: Weights) -> Point:
-        return self._settle(point.x, point.objective, point.rows, point.gaps, point.relaxations, weights)
+        if self.sides.row_count:
+            return self._settle(point.x, point.objective, point.rows, point.gaps, point.relaxations, weights)
+        return point._replace(weights=weights)
 
     def _settle(
         self,
@@ -83,8 +90,8 @@ class Merit:
     ) -> Point:
         """Curvature breaks w = σ + v. The gap takes up the difference if it can, and else the relaxation."""
         sides, least = self.sides, weights.least_relaxation
-        barrier_objective, gaps, log_t = objective, proposed, relaxations
-        penalty = side_violation = equation_violation = 0.0
+        gaps, log_t = proposed, relaxations
+        barrier = penalty = side_violation = equation_violation = 0.0
         if sides.count:
             slacks = sides.slacks(x, rows)
             gaps = slacks
@@ -92,11 +99,12 @@ class Merit:
                 relaxations = np.minimum(np.maximum(relaxations, least), 2 * least)
                 gaps = slacks.copy()
                 gaps[sides.rows] += relaxations
-            squeezed = 2 * gaps < proposed
-            np.copyto(gaps, proposed, where=squeezed)
-            barrier_objective -= weights.tau * (float(np.add.reduce(np.log(gaps))) - dot(sides.damping, gaps))
+            squeezed = gaps + gaps < proposed
+            if is_squeezed := np.count_nonzero(squeezed):
+                np.copyto(gaps, proposed, where=squeezed)
+            barrier = dot(sides.damping, gaps) - float(np.add.reduce(np.log(gaps)))
         if sides.row_count:
-            if np.count_nonzero(squeezed[sides.rows]):
+            if is_squeezed:
                 np.copyto(relaxations, gaps[sides.rows] - slacks[sides.rows], where=squeezed[sides.rows])
                 side_violation = norm(np.maximum(relaxations - 2 * least, 0.0))
             log_t = np.maximum(np.log(relaxations / least) / weights.p, 1e-9)
@@ -105,11 +113,10 @@ class Merit:
         if self.equations.size:
             residuals = (rows - self._targets) * self.problem.equalities
             equation_violation = norm(residuals)
-        merit = barrier_objective + penalty + weights.r * equation_violation
+        violations = equation_violation, side_violation, math.hypot(equation_violation, side_violation)
         return Point(
-            x, objective, rows, residuals, gaps, relaxations, log_t,
-            equation_violation, side_violation, barrier_objective, merit,
-        )  # fmt: skip
+            x, objective, rows, residuals, gaps, relaxations, log_t, *violations, barrier, penalty, weights
+        )
 
 
 def penalty_slopes(point: Point, weights: Weights) -> tuple[Vector, Vector]:

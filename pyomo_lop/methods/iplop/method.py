@@ -22,6 +22,7 @@ from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
 
 _MOST_RAISES = 3
+_SOLVED_WITHIN = 30.0
 
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
@@ -33,7 +34,7 @@ def _follow_path(leg: Leg) -> Path:
     problem, kkt, parameters = leg.scaled.problem, leg.kkt, leg.options.parameters(Parameters)
     merit, weights = Merit(problem), Weights(leg.tau, parameters.rho0, parameters.r0, leg.options.p)
     state = first_state(merit, leg, weights)
-    steering = Steering(merit, parameters, leg.schedule(parameters.gamma))
+    steering = Steering(merit, parameters, leg.schedule(parameters.gamma, _SOLVED_WITHIN))
     line_search = LineSearch(merit, parameters, state.point.violation)
     lookout = Lookout(merit, leg.options.tol)
     move, least_shift, setback = None, 0.0, None

@@ -19,6 +19,7 @@ class State:
     y: Vector
     u: Vector
     """The multipliers of the sides."""
+    z: Vector
     gradient: Vector
     jacobian: SparseMatrix
     row_residual: Vector
@@ -28,9 +29,13 @@ class State:
     def at(cls, merit: Merit, point: Point, y: Vector, u: Vector) -> State:
         """Only the equations' entries of y are used: the other rows take theirs from their sides."""
         gradient, jacobian = merit.problem.functions.derivatives(point.x)
+        z, of_sides = merit.sides.signed_total(u)
         if merit.sides.row_count:
-            y = np.where(merit.problem.equalities, y, merit.sides.signed_total(u)[1])
-        return cls(point, y, u, gradient, jacobian, gradient - jacobian.transpose_dot(y))
+            of_sides[merit.equations] = y[merit.equations]
+            y = of_sides
+        return cls(
+            point, y, u, z, gradient, jacobian, gradient - jacobian.transpose_dot(y) if y.size else gradient
+        )
 
 
 def first_state(merit: Merit, leg: Leg, weights: Weights) -> State:

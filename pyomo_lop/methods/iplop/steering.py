@@ -52,7 +52,7 @@ class Steering:
         return Weights(weights.tau, rho, r, weights.p)
 
     def _barrier_weight(self, state: State, weights: Weights, move: Move | None) -> float:
-        tau, point, sides = weights.tau, state.point, self._merit.sides
+        tau, point = weights.tau, state.point
         room = 1.0 if move is None else move.step.primal_room
         self._blocked_steps = self._blocked_steps + 1 if room < SHORT_STEP else 0
         if move is not None and self._blocked_steps >= 2:
@@ -61,13 +61,17 @@ class Steering:
             return min(10 * tau, max(tau, float(np.abs(move.step.gaps * move.step.u).mean()) / 10))
         if room < 0.5:
             return tau
-        scale = multiplier_scale(state.y, state.u)
-        primal = max(largest(point.residuals), largest(point.relaxations) - 2 * weights.least_relaxation)
-        dual = largest(state.row_residual - sides.signed_total(state.u)[0]) / scale
+        primal = largest(point.residuals) if point.equation_violation else 0.0
+        if point.side_violation:
+            primal = max(primal, highest(point.relaxations) - 2 * weights.least_relaxation)
         # The Newton decrement needs no scaling, and still speaks where rounding spoils the residuals.
         solved = move is not None and (
             move.is_negligible or (abs(move.step.barrier_slope) < 2 * tau and primal <= 10 * tau)
         )
+        if primal > self._schedule.within * tau and not solved:
+            return tau
+        scale = multiplier_scale(state.y, state.u)
+        dual = largest(state.row_residual - state.z) / scale
         return self._schedule.lowered(tau, max(primal, dual), state.u * point.gaps, scale, solved)
 
     def _side_penalty(self, state: State, weights: Weights, may_rise: bool) -> float:

@@ -13,7 +13,7 @@ from pyomo_lop.methods.l2ipm.merit import Domain, Merit
 from pyomo_lop.methods.l2ipm.newton import NewtonSystem, is_safe_correction
 from pyomo_lop.methods.l2ipm.parameters import Parameters
 from pyomo_lop.methods.l2ipm.penalty import Penalty
-from pyomo_lop.methods.l2ipm.search import Move, Search
+from pyomo_lop.methods.l2ipm.search import SOLVED_WITHIN, Move, Search
 from pyomo_lop.methods.l2ipm.state import State, first_state
 from pyomo_lop.methods.l2ipm.watch import Watch
 from pyomo_lop.methods.recovery import Exit, Leg, Path, Setback, with_recovery
@@ -40,7 +40,7 @@ def _follow_path(leg: Leg) -> Path:
     penalty = Penalty(
         parameters, norm(state.y[problem.equalities] if problem.start_duals is None else state.y)
     )
-    schedule = leg.schedule(parameters.gamma)
+    schedule = leg.schedule(parameters.gamma, SOLVED_WITHIN)
     search, watch = Search(domain, parameters, state.point.violation), Watch(options.tol)
     move: Move | None = Move(state, 0.0)
     merit, least_shift = Merit(mu, penalty.r), 0.0
