@@ -25,7 +25,9 @@ from pyomo_lop.linalg.choice import choose_factorisation
 _STATIC_REGULARISATION = 1e-10
 _RANK_REGULARISATIONS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
 _FIRST_SHIFT, _SMALLEST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-20, 1e200
-_WANTED_RESIDUAL, _STALLED_RESIDUAL = 1e-8, 1e-6
+_WANTED_RESIDUAL, _STALLED_RESIDUAL = 1e-10, 1e-6
+# Where solves are costly, the last digits of a step are not worth another.
+_HIGH_FILL_RESIDUAL = 1e-8
 _MOST_REFINEMENTS = 10
 
 _ANALYSED: WeakKeyDictionary[Pattern, WeakKeyDictionary[Pattern, dict[str, KktSystem]]] = WeakKeyDictionary()
@@ -173,10 +175,11 @@ class KktSystem:
     def _refined_solution(self, rhs: Vector) -> tuple[Vector, float]:
         """The solution and its relative residual."""
         size = largest(self._weights * rhs) or 1.0
+        wanted = size * (_HIGH_FILL_RESIDUAL if self.has_high_fill else _WANTED_RESIDUAL)
         solution = self._factors.solve(rhs)
         residual, error = self._residual(rhs, solution)
         for _ in range(_MOST_REFINEMENTS):
-            if not error > _WANTED_RESIDUAL * size:
+            if not error > wanted:
                 break
             refined = solution + self._factors.solve(residual)
             refined_residual, refined_error = self._residual(rhs, refined)

@@ -101,6 +101,10 @@ def assess(problem: Problem, x: Vector, y: Vector, tol: float, with_curvature: b
     gap = (float(np.add.reduce(products)) + row_gap) / max(1.0, abs(objective))
     complementarity = max(gap / min(100.0, 10.0 + 1e-6 / tol), highest(bound_errors), row_error)
     stationarity = highest(errors - bound_errors)
+    if complementarity <= tol:
+        # Whatever the terms, a multiplier and its distance may not both exceed about √tol.
+        both = highest(np.minimum(np.abs(slope) / gradient_size, distances / reach) * near)
+        complementarity = max(complementarity, (2 * both) ** 2)
     return Assessment(x, y, slope * near, objective, violation, infeasibility, stationarity, complementarity)
 
 

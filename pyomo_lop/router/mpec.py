@@ -27,7 +27,7 @@ _RELAXATIONS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
 # A branch is tried once the pairs hold this well.
 _NEARLY_COMPLEMENTARY = 1e-3
 _MOST_SWITCHES = 20
-_ITERATIONS_PER_SOLVE = 200
+_ITERATIONS_PER_SOLVE, _ITERATIONS_PER_RELAXATION = 200, 1000
 _OUT_OF_BUDGET = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)
 
 
@@ -38,20 +38,28 @@ def solve_mpec(driver: Driver) -> Attempt:
         row_upper = np.concatenate([relaxed.row_upper[: problem.m], np.full(relaxed.m - problem.m, t)])
         # The products have to hold to a fraction of t, and nothing else needs the last digits yet.
         options = replace(driver.options, tol=min(max(t / 100, 1e-12), max(1e-6, driver.options.tol)))
+        options = replace(
+            options, max_iter=min(options.max_iter, driver.iterations + _ITERATIONS_PER_RELAXATION)
+        )
         side = driver.on(replace(relaxed, row_upper=row_upper), options)
         verdict, reached = _solve_relaxed(side, t, point)
         if reached is None:
             return verdict
         x, y = reached.x[: problem.n], reached.y[: problem.m]
         driver.consider(Iterate(x, y))
-        if verdict.status in _OUT_OF_BUDGET:
+        ran_off = verdict.status is Status.UNBOUNDED or (
+            verdict.status is Status.ITERATION_LIMIT and driver.iterations < driver.options.max_iter
+        )
+        if verdict.status in _OUT_OF_BUDGET and not ran_off:
             return verdict
         if verdict.status is Status.INFEASIBLE:
             return explain_infeasibility(side, verdict)
-        point = reached
         rows = problem.functions.values(x)[1]
+        # A relaxation can be unbounded where the problem is not, and its far point is no start.
+        point = None if ran_off else reached
+        start = Iterate(x, y) if point else Iterate(problem.start, np.zeros(problem.m))
         if largest(natural_residuals(problem, x, rows)) <= _NEARLY_COMPLEMENTARY or t <= 1e-6:
-            verdict = _descend_over_branches(driver, nearest_branch(problem, x, rows), Iterate(x, y))
+            verdict = _descend_over_branches(driver, nearest_branch(problem, x, rows), start)
             if verdict.status in (Status.OPTIMAL, Status.UNBOUNDED, *_OUT_OF_BUDGET):
                 return verdict
     if driver.best and driver.best.error <= driver.options.tol:

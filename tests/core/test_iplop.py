@@ -135,3 +135,9 @@ def test_a_spiral_valley():
 
     m = build([1.41831, -4.79462, 1], lambda a, b, u: u, side(pyo.cos), side(pyo.sin))
     assert solved(m, max_iter=300).objective == pytest.approx(0, abs=1e-6)
+
+
+def test_thousands_of_nearly_parallel_rows():
+    angles = np.linspace(0, 2 * np.pi, 3000, endpoint=False)
+    rows = [lambda a, b, t=t: a * np.cos(t) + b * np.sin(t) >= -1 for t in angles]
+    assert solved(build([0.8, 0.5], lambda a, b: b, *rows), max_iter=80).objective == pytest.approx(-1)

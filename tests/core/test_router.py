@@ -30,9 +30,9 @@ def test_a_stalled_method_makes_way(monkeypatch):
     monkeypatch.setitem(METHODS, "iplop", replace(METHODS["iplop"], iterates=stand_still))
     result = solve(m := models.CASES["hs071"].build())
     models.CASES["hs071"].check(m)
-    assert result.attempts[0].reason == "progress has stalled" and result.attempts[-1].method == "iprm"
+    assert result.attempts[0].reason == "progress has stalled" and result.attempts[-1].method == "l2ipm"
     assert result.iterations == sum(attempt.iterations for attempt in result.attempts)
-    assert "Tried: iplop (failure)" in result.message and "iprm (optimal)" in result.message
+    assert "Tried: iplop (failure)" in result.message and "l2ipm (optimal)" in result.message
 
 
 def disjoint_discs():
@@ -138,3 +138,19 @@ def test_a_nonlinear_method_on_a_square_system():
     case = models.CASES["josephy"]
     assert solve(m := case.build(), method="iplop").status is Status.OPTIMAL
     case.check(m)
+
+
+def test_an_unbounded_mpec():
+    m = with_pair(build([1, 1], lambda a, b: b - a), lambda a, b: (a >= 0, b >= 0))
+    assert solve(m).status is Status.UNBOUNDED
+
+
+def test_an_mpec_whose_relaxation_is_unbounded():
+    m = build([1, 1], lambda a, b: -a * (a * b - 0.5) + (a - 2) ** 2 / (1 + a**2) + b**2)
+    result = solve(with_pair(m, lambda a, b: (a >= 0, b >= 0)))
+    assert result.status is Status.OPTIMAL and abs(min(values(m))) <= 1e-8
+
+
+def test_a_violation_too_small_to_call_infeasible():
+    result = solve(build([1], None, lambda a: a**2 + 1e-7 == 0))
+    assert result.status is Status.ACCEPTABLE and result.infeasibility == pytest.approx(1e-7, rel=0.1)

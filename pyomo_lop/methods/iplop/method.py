@@ -72,7 +72,7 @@ def _moved_multipliers(u: Vector, move: Move, tau: float, parameters: Parameters
     """The sides' multipliers take a step of their own, and stay within a factor γmax of τ/w."""
     estimate = tau / move.point.gaps
     length = step_length(move.step.dual_room, tau)
-    if length >= SHORT_STEP:
+    if length >= SHORT_STEP or move.length > SHORT_STEP / 10:
         moved = u + length * move.step.u
     else:
         # The paper's rule, one multiplier at a time: a few that head for zero must not hold back the rest.

@@ -63,15 +63,16 @@ class NewtonSystem:
     ) -> None:
         self._kkt, self._merit, self._state, self._weights = kkt, merit, state, weights
         sides, point, u = merit.sides, state.point, state.u
-        self._barrier = weights.tau * (1 - sides.damping * point.gaps)
-        self._targets, self._widths = self._barrier, point.gaps
+        # The damping is a force of its own. Inside u, it would cancel the barrier's stiffness as well.
+        self._damping = weights.tau * sides.damping
+        self._targets, self._widths = np.full(sides.count, weights.tau), point.gaps
         if sides.row_count:
             row_u = u[sides.rows]
             self._slopes, resistances = penalty_slopes(point, weights)
             self._elasticities = point.relaxations / np.maximum(
                 resistances - row_u, (1 - largest_share) * resistances
             )
-            self._targets, self._widths = self._targets.copy(), self._widths.copy()
+            self._widths = self._widths.copy()
             self._widths[sides.rows] += row_u * self._elasticities
             self._targets[sides.rows] += row_u * self._elasticities * self._slopes
         self._stiffness = u / self._widths
@@ -127,7 +128,7 @@ class NewtonSystem:
         merit, state = self._merit, self._state
         sides, point = merit.sides, state.point
         base = self._targets / self._widths
-        base_z, base_y = sides.signed_total(base)
+        base_z, base_y = sides.signed_total(base - self._damping)
         if self._corrected:
             base_y[merit.equations] = state.y[merit.equations]
         bottom = self._compliance * (base_y - state.y) - point.residuals
@@ -145,10 +146,9 @@ class NewtonSystem:
             penalty_slope = dot(self._slopes, relaxation_change)
         if point.equation_violation > 0:
             penalty_slope += self._weights.r * dot(point.residuals, row_change) / point.equation_violation
-        gap_rates = gap_change / point.gaps
-        slope = dot(state.gradient, dx) - dot(self._barrier, gap_rates)
+        slope = dot(state.gradient, dx) + dot(self._damping - self._weights.tau / point.gaps, gap_change)
         du = new_u - state.u
-        rooms = _room(gap_rates), _room(du / state.u)
+        rooms = _room(gap_change / point.gaps), _room(du / state.u)
         return Step(
             dx, -q, du, gap_change, relaxation_change, row_change, slope, slope + penalty_slope, *rooms
         )

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from pyomo_lop.arrays import highest, largest, norm
@@ -14,7 +12,7 @@ from pyomo_lop.methods.iplop.newton import Step
 from pyomo_lop.methods.iplop.parameters import Parameters
 from pyomo_lop.methods.iplop.state import State
 
-# The penalties aim to resist this multiple of the multipliers, and come down from its square.
+# The penalties aim to resist this multiple of the multipliers.
 _HEADROOM = 100.0
 _LARGEST_PENALTY = 1e20
 # A step should remove at least a tenth of the linearised violation.
@@ -81,8 +79,9 @@ class Steering:
         need = _HEADROOM * highest(state.u[sides.rows] / penalty_slopes(state.point, weights)[1])
         if need > 1 and may_rise:
             return min(weights.rho * min(need, nu), _LARGEST_PENALTY)
-        if need * _HEADROOM < 1:
-            return max(self._parameters.rho0, weights.rho / math.sqrt(nu))
+        if need < 1 / 4:
+            # Near feasibility the resistance is proportional to ρᵖ.
+            return max(self._parameters.rho0, weights.rho * max((2 * need) ** (1 / weights.p), 1 / nu))
         return weights.rho
 
     def _equation_penalty(self, state: State, weights: Weights, may_rise: bool) -> float:

@@ -59,7 +59,7 @@ class NewtonSystem:
         self._kkt, self._domain, self._state = kkt, domain, state
         point = state.point
         self._delta = merit.compliance(point)
-        self._barrier = merit.mu * (1 - domain.sides.damping * point.gaps)
+        self._mu, self._damping = merit.mu, merit.mu * domain.sides.damping
         self._give = self._delta * point.loose
         self._widths = point.gaps + self._give * state.u
         self._stiffness = state.u / self._widths
@@ -76,8 +76,8 @@ class NewtonSystem:
         point, delta = state.point, self._delta
         y_centre, u_centre = state.y * (equalities & corrected), state.u * (point.loose & corrected)
         offsets = point.mismatches - delta * u_centre
-        base = (self._barrier - state.u * offsets) / self._widths
-        base_z, base_y = sides.signed_total(base)
+        base = (self._mu - state.u * offsets) / self._widths
+        base_z, base_y = sides.signed_total(base - self._damping)
         bottom = self._compliance * (base_y + y_centre - state.y) - point.residuals
         dx, q = self._kkt.solve(base_z - state.row_residual, bottom - bend)
 
@@ -87,7 +87,7 @@ class NewtonSystem:
         y, u = state.y - q, base - self._stiffness * slack_change
         gap_change = slack_change + offsets + self._give * u
         mismatch_change = slack_change - gap_change
-        slope = dot(state.gradient, dx) - dot(self._barrier, gap_change / point.gaps)
+        slope = dot(state.gradient, dx) + dot(self._damping - self._mu / point.gaps, gap_change)
         slope += (dot(point.residuals, row_change) + dot(point.mismatches, mismatch_change)) / delta
         curvature = dot(y_centre, row_change) + dot(u_centre, mismatch_change) - slope
         pull = np.hypot(norm(y[equalities]), norm(u[point.loose]))
