@@ -14,6 +14,7 @@ from pyomo_lop import nl
 from pyomo_lop.arrays import Indices, Vector
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.plugin.components import Components
+from pyomo_lop.plugin.direct import write_directly
 from pyomo_lop.plugin.pairs import Pairing, pair_up
 from pyomo_lop.plugin.parameters import Lifting
 from pyomo_lop.plugin.rows import ExtraVariables, Numbers, Row
@@ -126,9 +127,11 @@ class Translation:
         pairing = self.pairing
         required = [row.partner for row in pairing.rows if row.partner is not None]
         if self.lifting is None:
-            return write(Draft(objective, pairing.constraints + pairing.rows), required, self._extras)
-        draft = self.lifting.draft(objective, pairing)
-        return write(draft, required + self.lifting.slots.variables, self._extras)
+            draft = Draft(objective, pairing.constraints + pairing.rows)
+        else:
+            draft = self.lifting.draft(objective, pairing)
+            required += self.lifting.slots.variables
+        return write_directly(draft, required, self._extras) or write(draft, required, self._extras)
 
     def _restore_own_rows(self, file: nl.NlFile) -> nl.NlFile:
         """Undo their disguise as body ≥ 0, whose constant the writer has moved into the bound."""

@@ -76,7 +76,7 @@ def write(draft: Draft, required: list[Any], extras: list[ExtraVariables]) -> Wr
             raise InputError(
                 "An ExternalFunction that is a Python callback cannot be written to an .nl file."
             )
-        file = nl.read_nl(path, _names(info.variables, info.constraints, extras))
+        file = nl.read_nl(path, names_of(info.variables, info.constraints, extras))
     finally:
         os.unlink(path)
     return Written(file, info.variables, info.constraints, info.external_function_libraries)
@@ -108,7 +108,7 @@ def _introduce_comparisons() -> None:
 _introduce_comparisons()
 
 
-def _names(variables: list[Any], rows: list[Any], extras: list[ExtraVariables]) -> Names:
+def names_of(variables: list[Any], rows: list[Any], extras: list[ExtraVariables]) -> Names:
     def variable(index: int) -> str:
         column = variables[index]
         owner = next((each for each in extras if each.owns(column)), None)

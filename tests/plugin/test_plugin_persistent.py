@@ -20,8 +20,8 @@ SIZE = 4
 @pytest.fixture
 def writes(monkeypatch):
     """One entry for each time that a model is written."""
-    calls, write = [], translation.write
-    monkeypatch.setattr(translation, "write", lambda *arguments: calls.append(1) or write(*arguments))
+    calls, write = [], translation.write_directly
+    monkeypatch.setattr(translation, "write_directly", lambda *given: calls.append(1) or write(*given))
     return calls
 
 
