@@ -263,12 +263,13 @@ def test_warm_start_from_suffixes(opt, problems, sense, request_):
     m = with_suffixes(hs071())
     m.cost.expr, m.cost.sense = int(sense) * m.cost.expr, sense
     cold = opt.solve(m).iplop
+    opt.solve(m, options={"tol": 1e-10})  # for multipliers with all the digits asserted below
     m.ipopt_zL_in, m.ipopt_zU_in = (pyo.Suffix(direction=pyo.Suffix.EXPORT) for _ in range(2))
     m.ipopt_zL_in.update(m.ipopt_zL_out), m.ipopt_zU_in.update(m.ipopt_zU_out)
     m.ipopt_zL_out.clear(), m.ipopt_zU_out.clear()
     warm = opt.solve(m, **request_).iplop
-    assert problems[1].start_duals == near([0.5522937, -0.1614686])
-    assert problems[1].start_bound_duals == near(np.array([1.0878712, 0, 0, 0]))
+    assert problems[2].start_duals == near([0.5522937, -0.1614686])
+    assert problems[2].start_bound_duals == near(np.array([1.0878712, 0, 0, 0]))
     assert warm.status is Status.OPTIMAL and warm.iterations <= cold.iterations / 2
 
 
