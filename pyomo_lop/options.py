@@ -65,7 +65,7 @@ class Options:
     )
     evaluator: str = option(
         "auto",
-        "`asl` is PyNumero, which `auto` uses if it loads, below 10,000 variables.",
+        "`asl` is PyNumero, which `auto` uses if it loads.",
         ("auto", "asl", "numpy"),
     )
     linear_solver: str = option(

@@ -7,7 +7,7 @@
     python -m benchmarks.speed sweeps                20 re-solves beside 20 fresh solves
     python -m benchmarks.speed many                  the speed-up of solve_many over a loop
 
-The solvers `auto`, `asl` and `numpy` are iplop with that evaluator. Those not installed are skipped.
+The solvers `asl` and `numpy` are iplop with that evaluator. Those not installed are skipped.
 """
 
 from __future__ import annotations

@@ -16,7 +16,7 @@ from benchmarks.reporting import note
 from models import CASES
 from pyomo_lop.nl import asl_library
 
-OURS = "auto", "asl", "numpy"
+OURS = "asl", "numpy"
 PEERS = "ipopt", "pounce"
 LABELS = {**{name: f"iplop ({name})" for name in OURS}, "ipopt": "Ipopt", "pounce": "POUNCE"}
 AGREEMENT = 1e-4
@@ -70,7 +70,7 @@ class Instance:
 def installed(names: Iterable[str]) -> list[str]:
     present = []
     for name in names:
-        if name in ("auto", "numpy") or (asl_library() if name == "asl" else shutil.which(name)):
+        if name == "numpy" or (asl_library() if name == "asl" else shutil.which(name)):
             present.append(name)
         else:
             note(f"{LABELS[name]} is not installed, and is skipped.")

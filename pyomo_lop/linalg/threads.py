@@ -41,7 +41,8 @@ class PerThread(Generic[T]):
     def get(self) -> T:
         objects = _store.objects
         if self._key not in objects:
-            for key, (holder, _) in list(objects.items()):
+            # Unlike list(items()), copying cannot be interrupted by a collection that removes entries.
+            for key, (holder, _) in objects.copy().items():
                 if holder() is None:
                     objects.pop(key, None)
             objects[self._key] = self._watch, self._make()

@@ -17,15 +17,11 @@ from pyomo_lop.nl.file import ON_OBJECTIVES, ON_ROWS, ON_VARIABLES, NlFile
 from pyomo_lop.nl.tape.evaluator import NumpyEvaluator
 from pyomo_lop.problem.model import Problem, ScaleFactors
 
-# From this many variables on, whole-array operations are several times faster than ASL's walk over the trees.
-_LARGE = 10_000
-
 
 def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] = ()) -> Problem:
     """The file's problem as a minimisation.
 
     `auto` and `asl` give PyNumero the files that it handles reliably, and the others to the NumPy evaluator.
-    `auto` keeps large problems from PyNumero too.
     External functions are sought in `libraries` and then in those that AMPLFUNC lists, and nowhere else.
     """
     sign = -1.0 if nl.maximise else 1.0
@@ -63,8 +59,7 @@ def describe_undefined(nl: NlFile, x: Vector, libraries: Sequence[str] = ()) -> 
 def _choose(nl: NlFile, evaluator: str, libraries: Sequence[str]) -> Evaluator:
     if evaluator not in ("auto", "asl", "numpy"):
         raise InputError(f"The evaluator must be auto, asl or numpy, not {evaluator!r}.")
-    prefers_numpy = evaluator == "numpy" or (evaluator == "auto" and nl.n >= _LARGE)
-    library = None if prefers_numpy else load_library()
+    library = None if evaluator == "numpy" else load_library()
     if library is None and evaluator == "asl":
         raise InputError(
             "evaluator=asl needs PyNumero's library pynumero_ASL, which was not found or does not load. "

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from pyomo_lop.arrays import Pattern, SparseMatrix
 from pyomo_lop.linalg.kkt import KktSystem, SingularSystem
+from pyomo_lop.linalg.threads import PerThread
 
 SOLVERS = ["qdldl", "feral"]
 
@@ -100,3 +101,22 @@ def test_a_system_may_move_between_threads():
         assert pool.submit(step).result() == pytest.approx(step()) == [0.5, 0.5]
         pool.submit(systems.clear).result()
     gc.collect()
+
+
+def test_a_collection_may_strike_while_orphans_are_cleared():
+    class Cycle:
+        def __init__(self):
+            self.holder, self.itself = PerThread(list), self
+            self.holder.get()
+
+    thresholds, holder = gc.get_threshold(), PerThread(list)
+    gc.disable()
+    try:
+        for _ in range(3000):
+            Cycle()
+        gc.set_threshold(gc.get_count()[0] + 100)
+        gc.enable()
+        assert holder.get() == []
+    finally:
+        gc.set_threshold(*thresholds)
+        gc.enable()

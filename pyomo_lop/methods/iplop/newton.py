@@ -14,6 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -81,8 +82,8 @@ class NewtonSystem:
         # Where the equations leave no interior, exact steps would drive the multipliers to infinity.
         least_compliance = 1e-8 * min(weights.tau, 0.1) if sides.count else 0.0
         self._compliance[merit.equations] = max(point.equation_violation / weights.r, least_compliance)
-        self._factorise = lambda: kkt.factorise(
-            hessian, state.jacobian, primal, self._compliance, least_shift
+        self._factorise = partial(
+            kkt.factorise, hessian, state.jacobian, primal, self._compliance, least_shift
         )
         self._factorise()
         self._corrected = True
