@@ -34,7 +34,7 @@ def table(title: str, declaring: type) -> str:
 
 
 def page() -> str:
-    own = (table(f"[`{name}`](methods/{name}.md)", method.parameters) for name, method in METHODS.items())
+    own = (table(f"`{name}`", method.parameters) for name, method in METHODS.items())
     return INTRODUCTION + table("All methods", Options) + "".join(own)
 
 
