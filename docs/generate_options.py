@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from pyomo_lop.methods.registry import METHODS
-from pyomo_lop.option_parser import declared_options, describe_allowed
 from pyomo_lop.options import Options
+from pyomo_lop.options.parsing import declared_options, describe_allowed
 
 INTRODUCTION = """\
 # Options

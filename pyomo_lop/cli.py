@@ -19,8 +19,8 @@ import numpy as np
 from pyomo_lop import nl
 from pyomo_lop.errors import InputError
 from pyomo_lop.methods.registry import METHODS
-from pyomo_lop.option_parser import declared_options, describe_allowed, parse_options
 from pyomo_lop.options import Options
+from pyomo_lop.options.parsing import declared_options, describe_allowed, parse_options
 from pyomo_lop.result import Attempt, Result, Status
 from pyomo_lop.solve import solve_problem
 from pyomo_lop.version import __version__

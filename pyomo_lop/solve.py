@@ -12,8 +12,8 @@ import numpy as np
 
 from pyomo_lop import nl
 from pyomo_lop.driver import Driver, Ledger
-from pyomo_lop.option_parser import parse_options
 from pyomo_lop.options import Options
+from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.optimality import Assessment
 from pyomo_lop.report import Report

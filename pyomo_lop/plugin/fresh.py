@@ -8,8 +8,8 @@ from typing import Any
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.gc_manager import PauseGC
 
-from pyomo_lop.option_parser import parse_options
 from pyomo_lop.options import Options
+from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.plugin.components import Components, gather
 from pyomo_lop.plugin.diagnosis import explained, misplaced_fixed_variables
 from pyomo_lop.plugin.log import Write

@@ -11,8 +11,8 @@ from pyomo.common.gc_manager import PauseGC
 
 from pyomo_lop.arrays import Vector
 from pyomo_lop.errors import InputError
-from pyomo_lop.option_parser import parse_options
 from pyomo_lop.options import Options
+from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.plugin.components import Components, gather
 from pyomo_lop.plugin.diagnosis import TRANSLATION_ERRORS
 from pyomo_lop.plugin.fresh import solve_components

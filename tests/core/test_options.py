@@ -3,9 +3,9 @@ import math
 
 import pytest
 
-from pyomo_lop import InputError, foreign_options
+from pyomo_lop import InputError, foreign
 from pyomo_lop.methods import iplop
-from pyomo_lop.option_parser import parse_options
+from pyomo_lop.options.parsing import parse_options
 
 
 def test_text_is_converted():
@@ -57,7 +57,7 @@ def test_ipopts_common_options_suit_every_method(method):
 
 
 def test_options_without_a_counterpart_warn_once(caplog, monkeypatch):
-    monkeypatch.setattr(foreign_options, "_warned", set())
+    monkeypatch.setattr(foreign, "_warned", set())
     with caplog.at_level(logging.WARNING):
         for _ in range(2):
             options = parse_options({"linear_solver": "ma27", "mu_strategy": "adaptive", "ma57_pivtol": 0.1})

@@ -11,9 +11,9 @@ from functools import cache
 from typing import Any
 
 from pyomo_lop.errors import InputError
-from pyomo_lop.foreign_options import translate
 from pyomo_lop.methods.registry import METHODS
 from pyomo_lop.options import Options, Range
+from pyomo_lop.options.foreign import translate
 
 _TRUTH = {
     "yes": True,
