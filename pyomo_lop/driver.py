@@ -15,11 +15,11 @@ from pyomo_lop.linalg.kkt import SingularSystem
 from pyomo_lop.methods.halt import Halt
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
-from pyomo_lop.problem.multipliers import refined_multipliers
-from pyomo_lop.problem.optimality import Assessment, assess
-from pyomo_lop.problem.rays import Divergence
 from pyomo_lop.report import Report
 from pyomo_lop.result import Attempt, Progress, Status
+from pyomo_lop.verdict.multipliers import refined_multipliers
+from pyomo_lop.verdict.optimality import Assessment, assess
+from pyomo_lop.verdict.rays import Divergence
 
 # An attempt that is within acceptable_tol ends after this many iterations that neither halve its error
 # nor improve its objective.

@@ -15,10 +15,10 @@ from pyomo_lop.driver import Driver, Ledger
 from pyomo_lop.options import Options
 from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.problem.model import Problem
-from pyomo_lop.problem.optimality import Assessment
 from pyomo_lop.report import Report
 from pyomo_lop.result import Attempt, Result, Status
 from pyomo_lop.router import route
+from pyomo_lop.verdict.optimality import Assessment
 from pyomo_lop.version import __version__
 
 

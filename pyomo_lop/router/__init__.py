@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from pyomo_lop.driver import Driver
-from pyomo_lop.problem.conflicts import evident_conflict
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.complementarity import solve_complementarity
 from pyomo_lop.router.infeasible import explain_infeasibility
 from pyomo_lop.router.mpec import solve_mpec
 from pyomo_lop.router.nonlinear import solve_nonlinear
+from pyomo_lop.verdict.conflicts import evident_conflict
 
 
 def route(driver: Driver) -> Attempt:

@@ -14,7 +14,6 @@ from pyomo_lop.driver import Driver, GiveUp
 from pyomo_lop.errors import EvaluationError, InputError
 from pyomo_lop.methods import cdlop, udlop
 from pyomo_lop.methods.complementarity import finish, interior, proximal
-from pyomo_lop.methods.complementarity.diagnosis import is_rounding_error, worst_conditions
 from pyomo_lop.methods.complementarity.restarts import restarts
 from pyomo_lop.methods.registry import Iterates
 from pyomo_lop.options import Options
@@ -23,6 +22,7 @@ from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.scaling import Scaled
 from pyomo_lop.problem.square import SquareSystem, square_system
 from pyomo_lop.result import Attempt, Status
+from pyomo_lop.verdict.residuals import is_rounding_error, worst_conditions
 
 _METHODS: dict[str, Iterates] = {
     "cdlop": cdlop.iterates,

@@ -15,12 +15,12 @@ from pyomo_lop.arrays import largest
 from pyomo_lop.driver import Driver
 from pyomo_lop.methods import iplop
 from pyomo_lop.options import Options
-from pyomo_lop.problem.conflicts import describe_conflict
 from pyomo_lop.problem.elastic import elastic_problem
 from pyomo_lop.problem.model import Iterate
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.attempt import attempt
 from pyomo_lop.router.stalls import StallWatch
+from pyomo_lop.verdict.conflicts import describe_conflict
 
 _ROUNDS, _ITERATIONS_PER_ROUND = 3, 100
 

@@ -16,12 +16,12 @@ from pyomo_lop.driver import Driver
 from pyomo_lop.methods.registry import METHODS
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.mpec import Branch, branch_problem, nearest_branch, relaxed_problem
-from pyomo_lop.problem.optimality import Assessment, natural_residuals
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.attempt import attempt
 from pyomo_lop.router.infeasible import explain_infeasibility
 from pyomo_lop.router.nonlinear import solve_nonlinear
 from pyomo_lop.router.stalls import StallWatch
+from pyomo_lop.verdict.optimality import Assessment, natural_residuals
 
 _RELAXATIONS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
 # A branch is tried once the pairs hold this well.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from pyomo_lop.problem.optimality import Assessment
+from pyomo_lop.verdict.optimality import Assessment
 
 _WINDOW = 50
 _MOST_IDLE_WINDOWS = 2

@@ -4,7 +4,7 @@ import pytest
 from core_support import build, solve, values, write
 
 from pyomo_lop import Status, nl
-from pyomo_lop.problem.optimality import assess
+from pyomo_lop.verdict.optimality import assess
 
 
 @pytest.fixture

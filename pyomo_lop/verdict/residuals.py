@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_lop.arrays import EPSILON, Vector
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem
-from pyomo_lop.problem.optimality import natural_residuals
+from pyomo_lop.verdict.optimality import natural_residuals
 
 _MOST_NAMED = 3
 _ROUNDING = 4 * EPSILON

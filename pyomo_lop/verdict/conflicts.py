@@ -9,8 +9,8 @@ import numpy as np
 from pyomo_lop.arrays import Vector, largest, scatter_add
 from pyomo_lop.errors import EvaluationError, listing
 from pyomo_lop.problem.model import Problem
-from pyomo_lop.problem.optimality import row_scales
 from pyomo_lop.problem.start import defined_start
+from pyomo_lop.verdict.optimality import row_scales
 
 # A multiplier this much smaller than the largest is an interior-point method's zero.
 _NEGLIGIBLE = 1e-5

@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_lop.arrays import Vector, largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem
-from pyomo_lop.problem.optimality import Assessment, row_scales
+from pyomo_lop.verdict.optimality import Assessment, row_scales
 
 _INFINITE = 1e20
 # The ray of the latest step is probed whenever the iterates have grown by this factor, from this size on.
