@@ -1,1 +1,1 @@
-"""Symmetric indefinite systems on a fixed sparsity pattern."""
+"""Every factorisation: LDLᵀ for KKT systems, and LU for square ones."""

@@ -13,8 +13,7 @@ from pyomo_lop.arrays import Vector
 from pyomo_lop.driver import Driver, GiveUp
 from pyomo_lop.errors import EvaluationError, InputError
 from pyomo_lop.methods import cdlop, udlop
-from pyomo_lop.methods.complementarity import finish, interior, proximal
-from pyomo_lop.methods.complementarity.restarts import restarts
+from pyomo_lop.methods.complementarity import interior, proximal, semismooth
 from pyomo_lop.methods.registry import Iterates
 from pyomo_lop.options import Options
 from pyomo_lop.problem.conditions import Conditions
@@ -22,6 +21,7 @@ from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.scaling import Scaled
 from pyomo_lop.problem.square import SquareSystem, square_system
 from pyomo_lop.result import Attempt, Status
+from pyomo_lop.router.restarts import restarts
 from pyomo_lop.verdict.residuals import is_rounding_error, worst_conditions
 
 _METHODS: dict[str, Iterates] = {
@@ -29,7 +29,7 @@ _METHODS: dict[str, Iterates] = {
     "udlop": udlop.iterates,
     "interior": interior.iterates,
     "proximal": proximal.iterates,
-    "semismooth": finish.iterates,
+    "semismooth": semismooth.iterates,
 }
 _PLAIN_ORDER = "cdlop", "interior", "proximal", "udlop"
 _GENERAL_ORDER = "udlop", "interior", "proximal", "cdlop"

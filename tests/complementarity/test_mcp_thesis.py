@@ -7,9 +7,9 @@ import pytest
 from mcp_support import INF, METHODS, Affine, Formula, make, solution, solve
 
 from pyomo_lop.methods.complementarity.frame import Frame
-from pyomo_lop.methods.complementarity.gauss_newton import gauss_newton
-from pyomo_lop.methods.complementarity.parameters import Parameters
-from pyomo_lop.methods.complementarity.penalty import penalty_equations
+from pyomo_lop.methods.lower_order.gauss_newton import gauss_newton
+from pyomo_lop.methods.lower_order.parameters import Parameters
+from pyomo_lop.methods.lower_order.penalty import penalty_equations
 from pyomo_lop.options import Options
 
 NOT_MONOTONE = np.array([[1.0, -3], [0, 1]])

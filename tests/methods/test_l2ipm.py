@@ -17,12 +17,12 @@ from models.notation import minimise, variables
 from pyomo_lop import Result, Status, nl
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.methods import l2ipm
-from pyomo_lop.methods.barrier import lagrangian_hessian
+from pyomo_lop.methods.interior.barrier import lagrangian_hessian
+from pyomo_lop.methods.interior.recovery import Leg
 from pyomo_lop.methods.l2ipm.merit import Domain, Merit
 from pyomo_lop.methods.l2ipm.newton import NewtonSystem, Step, is_safe_correction
 from pyomo_lop.methods.l2ipm.penalty import Penalty
 from pyomo_lop.methods.l2ipm.state import first_state
-from pyomo_lop.methods.recovery import Leg
 from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.scaling import Scaled

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from pyomo_lop.methods.complementarity.continuation import penalty_steps
 from pyomo_lop.methods.complementarity.frame import Frame, as_iterates
-from pyomo_lop.methods.complementarity.parameters import Parameters
+from pyomo_lop.methods.lower_order.continuation import penalty_steps
+from pyomo_lop.methods.lower_order.parameters import Parameters
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
 

@@ -1,1 +1,1 @@
-"""What CDLOP and UDLOP share, and the escapes that `method=auto` adds to them."""
+"""The scaled conditions of a complementarity problem, and the methods that use no penalty."""

@@ -20,10 +20,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Vector, dot, norm, scatter_add
-from pyomo_lop.methods.complementarity.finish import Finisher
 from pyomo_lop.methods.complementarity.frame import Frame, Step, as_iterates
+from pyomo_lop.methods.complementarity.semismooth import Finisher
 from pyomo_lop.methods.halt import Halt
-from pyomo_lop.methods.sides import step_to_boundary
+from pyomo_lop.methods.interior.sides import step_to_boundary
 from pyomo_lop.options import Options
 from pyomo_lop.problem.conditions import Point
 from pyomo_lop.problem.model import Iterate, Problem

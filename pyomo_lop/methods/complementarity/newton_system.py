@@ -16,8 +16,8 @@ import numpy as np
 
 from pyomo_lop.arrays import Pattern, SparseMatrix, Vector, largest
 from pyomo_lop.linalg.kkt import KktSystem
-from pyomo_lop.methods.complementarity.lu import Solve, SparseLu, dense_lu
-from pyomo_lop.methods.complementarity.symmetric import SymmetricFactors
+from pyomo_lop.linalg.lu import Solve, SparseLu, dense_lu
+from pyomo_lop.linalg.symmetrised import SymmetricFactors
 from pyomo_lop.problem.conditions import Conditions, Point
 
 _DENSE_ORDER, _DENSE_SHARE = 150, 0.2

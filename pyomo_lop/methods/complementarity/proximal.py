@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_lop.arrays import Vector, dot, largest, norm
-from pyomo_lop.methods.complementarity.finish import Finisher
 from pyomo_lop.methods.complementarity.frame import Frame, Step, as_iterates
+from pyomo_lop.methods.complementarity.semismooth import Finisher
 from pyomo_lop.methods.halt import Halt
 from pyomo_lop.options import Options
 from pyomo_lop.problem.conditions import Point

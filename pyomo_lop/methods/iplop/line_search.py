@@ -12,7 +12,7 @@ import numpy as np
 
 from pyomo_lop.arrays import EPSILON, largest, norm
 from pyomo_lop.errors import EvaluationError
-from pyomo_lop.methods.barrier import has_derivatives
+from pyomo_lop.methods.interior.barrier import has_derivatives
 from pyomo_lop.methods.iplop.merit import Merit, Point, Weights
 from pyomo_lop.methods.iplop.newton import NewtonSystem, Step
 from pyomo_lop.methods.iplop.parameters import Parameters

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_lop.arrays import Vector, dot, norm
-from pyomo_lop.methods.sides import Sides
+from pyomo_lop.methods.interior.sides import Sides
 from pyomo_lop.problem.model import Problem
 
 

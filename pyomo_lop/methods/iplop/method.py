@@ -9,7 +9,8 @@ import numpy as np
 
 from pyomo_lop.arrays import Vector
 from pyomo_lop.linalg.kkt import SingularSystem
-from pyomo_lop.methods.barrier import lagrangian_hessian
+from pyomo_lop.methods.interior.barrier import lagrangian_hessian
+from pyomo_lop.methods.interior.recovery import Exit, Leg, Path, Setback, with_recovery
 from pyomo_lop.methods.iplop.line_search import SHORT_STEP, LineSearch, Move, step_length
 from pyomo_lop.methods.iplop.merit import Merit, Weights
 from pyomo_lop.methods.iplop.newton import NewtonSystem
@@ -17,7 +18,6 @@ from pyomo_lop.methods.iplop.parameters import Parameters
 from pyomo_lop.methods.iplop.setbacks import Lookout
 from pyomo_lop.methods.iplop.state import State, first_state
 from pyomo_lop.methods.iplop.steering import Steering
-from pyomo_lop.methods.recovery import Exit, Leg, Path, Setback, with_recovery
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
 

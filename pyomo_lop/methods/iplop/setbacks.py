@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 
 from pyomo_lop.arrays import largest, norm
+from pyomo_lop.methods.interior.recovery import Setback
 from pyomo_lop.methods.iplop.line_search import Move
 from pyomo_lop.methods.iplop.merit import Merit, Weights
 from pyomo_lop.methods.iplop.newton import Step
 from pyomo_lop.methods.iplop.state import State
 from pyomo_lop.methods.iplop.steering import remaining_violations
-from pyomo_lop.methods.recovery import Setback
 
 _MOST_FAILED_SEARCHES = 3
 _MOST_STRUGGLES, _MOST_RUNAWAYS = 8, 10

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_lop.arrays import SparseMatrix, Vector
-from pyomo_lop.methods.barrier import positive_gaps
-from pyomo_lop.methods.first_point import first_multipliers, least_gaps
+from pyomo_lop.methods.interior.barrier import positive_gaps
+from pyomo_lop.methods.interior.first_point import first_multipliers, least_gaps
+from pyomo_lop.methods.interior.recovery import Leg
 from pyomo_lop.methods.iplop.merit import Merit, Point, Weights
-from pyomo_lop.methods.recovery import Leg
 
 
 @dataclass(eq=False)

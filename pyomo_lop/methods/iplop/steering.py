@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_lop.arrays import highest, largest, norm
-from pyomo_lop.methods.barrier import BarrierSchedule, multiplier_scale
+from pyomo_lop.methods.interior.barrier import BarrierSchedule, multiplier_scale
 from pyomo_lop.methods.iplop.line_search import SHORT_STEP, Move
 from pyomo_lop.methods.iplop.merit import Merit, Point, Weights, penalty_slopes
 from pyomo_lop.methods.iplop.newton import Step

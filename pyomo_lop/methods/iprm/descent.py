@@ -13,10 +13,10 @@ import numpy as np
 from pyomo_lop.arrays import Vector, dot, largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import KktSystem
+from pyomo_lop.methods.interior.sides import step_to_boundary
 from pyomo_lop.methods.iprm.merit import Merit, rounding_error
 from pyomo_lop.methods.iprm.relaxation import Point
 from pyomo_lop.methods.iprm.system import NewtonSystem
-from pyomo_lop.methods.sides import step_to_boundary
 
 _ARMIJO = 1e-4
 _LONGEST_MOVE = 1e3  # relative to x

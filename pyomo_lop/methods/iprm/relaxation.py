@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_lop.arrays import EPSILON, SparseMatrix, Vector, dot
-from pyomo_lop.methods.sides import Sides
+from pyomo_lop.methods.interior.sides import Sides
 from pyomo_lop.problem.model import Iterate, Problem
 
 _ROUNDING = 10 * EPSILON

@@ -20,7 +20,7 @@ import numpy as np
 
 from pyomo_lop.arrays import Mask, Vector, dot, norm
 from pyomo_lop.errors import EvaluationError
-from pyomo_lop.methods.sides import Sides
+from pyomo_lop.methods.interior.sides import Sides
 from pyomo_lop.problem.model import Problem
 
 # δ₀ and the width rδ₀ of the tip are at most these multiples of μ.

@@ -8,7 +8,8 @@ from itertools import count
 
 from pyomo_lop.arrays import norm
 from pyomo_lop.linalg.kkt import SingularSystem
-from pyomo_lop.methods.barrier import lagrangian_hessian
+from pyomo_lop.methods.interior.barrier import lagrangian_hessian
+from pyomo_lop.methods.interior.recovery import Exit, Leg, Path, Setback, with_recovery
 from pyomo_lop.methods.l2ipm.merit import Domain, Merit
 from pyomo_lop.methods.l2ipm.newton import NewtonSystem, is_safe_correction
 from pyomo_lop.methods.l2ipm.parameters import Parameters
@@ -16,7 +17,6 @@ from pyomo_lop.methods.l2ipm.penalty import Penalty
 from pyomo_lop.methods.l2ipm.search import SOLVED_WITHIN, Move, Search
 from pyomo_lop.methods.l2ipm.state import State, first_state
 from pyomo_lop.methods.l2ipm.watch import Watch
-from pyomo_lop.methods.recovery import Exit, Leg, Path, Setback, with_recovery
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_lop.arrays import EPSILON, largest
-from pyomo_lop.methods.barrier import has_derivatives
+from pyomo_lop.methods.interior.barrier import has_derivatives
+from pyomo_lop.methods.interior.sides import step_to_boundary
 from pyomo_lop.methods.l2ipm.merit import Domain, Merit, Point
 from pyomo_lop.methods.l2ipm.newton import NewtonSystem, Step
 from pyomo_lop.methods.l2ipm.parameters import Parameters
 from pyomo_lop.methods.l2ipm.state import State
-from pyomo_lop.methods.sides import step_to_boundary
 
 SOLVED_WITHIN = 10.0
 _SETTLED_SLOPE = 0.1

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_lop.arrays import SparseMatrix, Vector, largest
-from pyomo_lop.methods.barrier import multiplier_scale, positive_gaps
-from pyomo_lop.methods.first_point import first_multipliers, least_gaps
+from pyomo_lop.methods.interior.barrier import multiplier_scale, positive_gaps
+from pyomo_lop.methods.interior.first_point import first_multipliers, least_gaps
+from pyomo_lop.methods.interior.recovery import Leg
 from pyomo_lop.methods.l2ipm.merit import Domain, Point
-from pyomo_lop.methods.recovery import Leg
 
 # A row is kept from the start if its slack is at least this share of the gap it would otherwise be given.
 _CLEARLY_INSIDE = 1e-6

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_lop.arrays import EPSILON, SparseMatrix, Vector, largest
 from pyomo_lop.errors import EvaluationError
-from pyomo_lop.methods.sides import Sides
+from pyomo_lop.methods.interior.sides import Sides
 from pyomo_lop.problem.model import Problem
 
 

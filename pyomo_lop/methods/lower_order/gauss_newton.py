@@ -15,8 +15,8 @@ from pyomo_lop.arrays import EPSILON, Vector, largest, norm
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.methods.complementarity.frame import Frame
 from pyomo_lop.methods.complementarity.newton_system import Equations
-from pyomo_lop.methods.complementarity.parameters import Parameters
-from pyomo_lop.methods.complementarity.trust_step import Box, Model, merit
+from pyomo_lop.methods.lower_order.parameters import Parameters
+from pyomo_lop.methods.lower_order.trust_step import Box, Model, merit
 from pyomo_lop.problem.conditions import Point, has_slopes
 
 Reformulation = Callable[[Vector, Vector, Vector], Equations]

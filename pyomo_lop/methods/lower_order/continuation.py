@@ -12,13 +12,13 @@ from functools import partial
 from itertools import islice
 
 from pyomo_lop.errors import EvaluationError
-from pyomo_lop.methods.complementarity.finish import LONG_PATIENCE, Finisher, newton_finish
 from pyomo_lop.methods.complementarity.frame import Frame, Step
-from pyomo_lop.methods.complementarity.gauss_newton import gauss_newton
-from pyomo_lop.methods.complementarity.parameters import Parameters
-from pyomo_lop.methods.complementarity.penalty import penalty_equations
-from pyomo_lop.methods.complementarity.trust_step import Box
+from pyomo_lop.methods.complementarity.semismooth import LONG_PATIENCE, Finisher, newton_finish
 from pyomo_lop.methods.halt import Halt
+from pyomo_lop.methods.lower_order.gauss_newton import gauss_newton
+from pyomo_lop.methods.lower_order.parameters import Parameters
+from pyomo_lop.methods.lower_order.penalty import penalty_equations
+from pyomo_lop.methods.lower_order.trust_step import Box
 from pyomo_lop.options import Options
 from pyomo_lop.problem.conditions import Point
 from pyomo_lop.result import Status

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from pyomo_lop.arrays import Vector, largest
-from pyomo_lop.methods.recovery import Leg
-from pyomo_lop.methods.sides import Sides
+from pyomo_lop.methods.interior.recovery import Leg
+from pyomo_lop.methods.interior.sides import Sides
 
 _LARGEST_FIRST_MULTIPLIER = 1e3
 

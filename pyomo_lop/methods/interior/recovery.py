@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from pyomo_lop.arrays import Vector, largest, norm
 from pyomo_lop.linalg.kkt import KktSystem
-from pyomo_lop.methods.barrier import BarrierSchedule
 from pyomo_lop.methods.halt import Halt
-from pyomo_lop.methods.restoration import restore_feasibility
+from pyomo_lop.methods.interior.barrier import BarrierSchedule
+from pyomo_lop.methods.interior.restoration import restore_feasibility
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.scaling import Scaled, gradient_factors

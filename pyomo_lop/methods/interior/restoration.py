@@ -22,9 +22,9 @@ import numpy as np
 from pyomo_lop.arrays import Vector, dot, norm
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import KktSystem
-from pyomo_lop.methods.barrier import has_derivatives, lagrangian_hessian, positive_gaps
 from pyomo_lop.methods.halt import Halt
-from pyomo_lop.methods.sides import Sides, smoothed_positive_part, step_to_boundary
+from pyomo_lop.methods.interior.barrier import has_derivatives, lagrangian_hessian, positive_gaps
+from pyomo_lop.methods.interior.sides import Sides, smoothed_positive_part, step_to_boundary
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.start import push_inside
 from pyomo_lop.result import Status

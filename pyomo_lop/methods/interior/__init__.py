@@ -1,0 +1,1 @@
+"""What the barrier methods share: the path, its first point, and restoration."""
