@@ -57,7 +57,7 @@ def register_as(name: str) -> None:
 
 
 def _registration() -> ModuleType:
-    return importlib.import_module("pyomo_lop.plugin.registration")
+    return importlib.import_module("pyomo_lop.plugin.solvers.registration")
 
 
 class _RegisterAfterPyomo:

@@ -20,9 +20,9 @@ from pyomo_lop.batch.many import check_integer, solve_many
 from pyomo_lop.batch.outcome import Outcome
 from pyomo_lop.errors import InputError
 from pyomo_lop.options import POSITIVE
-from pyomo_lop.plugin.components import Components, gather
-from pyomo_lop.plugin.diagnosis import explained
-from pyomo_lop.plugin.translation import translate
+from pyomo_lop.plugin.translate.components import Components, gather
+from pyomo_lop.plugin.translate.diagnosis import explained
+from pyomo_lop.plugin.translate.translation import translate
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from pyomo.core.base.block import BlockData
 
 from pyomo_lop.batch.outcome import Outcome, by_name
 from pyomo_lop.errors import InputError
-from pyomo_lop.plugin.fresh import solve_fresh
+from pyomo_lop.plugin.solvers.fresh import solve_fresh
 from pyomo_lop.result import Status
 
 

@@ -13,8 +13,8 @@ from pyomo.mpec import Complementarity, ComplementarityList, complements
 import pyomo_lop
 from models import CASES
 from pyomo_lop import InputError, Status
-from pyomo_lop.plugin.components import gather
-from pyomo_lop.plugin.translation import translate
+from pyomo_lop.plugin.translate.components import gather
+from pyomo_lop.plugin.translate.translation import translate
 
 between = pyo.inequality
 

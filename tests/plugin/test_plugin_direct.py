@@ -12,11 +12,11 @@ import models
 from pyomo_lop import nl
 from pyomo_lop.errors import EvaluationError, InputError
 from pyomo_lop.nl.asl.suitability import examine
-from pyomo_lop.plugin.components import gather
-from pyomo_lop.plugin.direct import write_directly
-from pyomo_lop.plugin.pairs import pair_up
-from pyomo_lop.plugin.parameters import Lifting
-from pyomo_lop.plugin.writing import Draft, write
+from pyomo_lop.plugin.translate.components import gather
+from pyomo_lop.plugin.translate.direct import write_directly
+from pyomo_lop.plugin.translate.pairs import pair_up
+from pyomo_lop.plugin.translate.parameters import Lifting
+from pyomo_lop.plugin.translate.writing import Draft, write
 
 
 def arguments(model, lift=False):

@@ -25,7 +25,7 @@ from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
 import pyomo_lop
 from pyomo_lop import InputError, Status
-from pyomo_lop.plugin import fresh
+from pyomo_lop.plugin.solvers import fresh
 
 Termination = pyo.TerminationCondition
 

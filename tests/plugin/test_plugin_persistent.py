@@ -12,7 +12,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory as ModernFactory
 from pyomo.mpec import Complementarity, complements
 
 from pyomo_lop import InputError, Status
-from pyomo_lop.plugin import translation
+from pyomo_lop.plugin.translate import translation
 
 SIZE = 4
 

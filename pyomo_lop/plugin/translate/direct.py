@@ -20,9 +20,9 @@ from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.forest import Forest
 from pyomo_lop.nl.indexing import merge, some
 from pyomo_lop.nl.parse.tables import INFINITE_BOUND
-from pyomo_lop.plugin.forms import Tree, UnusualError, Walker, as_sum, total
-from pyomo_lop.plugin.rows import ExtraVariables
-from pyomo_lop.plugin.writing import Draft, Written, names_of
+from pyomo_lop.plugin.translate.forms import Tree, UnusualError, Walker, as_sum, total
+from pyomo_lop.plugin.translate.rows import ExtraVariables
+from pyomo_lop.plugin.translate.writing import Draft, Written, names_of
 from pyomo_lop.problem.model import Pairs
 
 _FAULTS = PyomoException, ArithmeticError, AttributeError, LookupError, RuntimeError, TypeError, ValueError

@@ -16,13 +16,13 @@ from pyomo.opt import OptSolver, SolverResults
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from pyomo_lop.errors import InputError
-from pyomo_lop.plugin.fresh import solve_fresh
-from pyomo_lop.plugin.keep import keep_files
-from pyomo_lop.plugin.legacy_results import attach, load, summarise
-from pyomo_lop.plugin.log import Write, log_to
-from pyomo_lop.plugin.persistent import Resolver
-from pyomo_lop.plugin.solution import Solution
-from pyomo_lop.plugin.solver import VERSION
+from pyomo_lop.plugin.load.legacy_results import attach, load, summarise
+from pyomo_lop.plugin.load.solution import Solution
+from pyomo_lop.plugin.solvers.contrib import VERSION
+from pyomo_lop.plugin.solvers.fresh import solve_fresh
+from pyomo_lop.plugin.solvers.log import Write, log_to
+from pyomo_lop.plugin.solvers.persistent import Resolver
+from pyomo_lop.plugin.translate.export import keep_files
 
 _LOGGER = logging.getLogger("pyomo_lop")
 

@@ -13,13 +13,13 @@ from pyomo_lop.arrays import Vector
 from pyomo_lop.errors import InputError
 from pyomo_lop.options import Options
 from pyomo_lop.options.parsing import parse_options
-from pyomo_lop.plugin.components import Components, gather
-from pyomo_lop.plugin.diagnosis import TRANSLATION_ERRORS
-from pyomo_lop.plugin.fresh import solve_components
-from pyomo_lop.plugin.log import Write
-from pyomo_lop.plugin.solution import Solution
-from pyomo_lop.plugin.suffixes import declared_multipliers, with_multipliers, with_scaling
-from pyomo_lop.plugin.watch import WatchedModel
+from pyomo_lop.plugin.load.solution import Solution
+from pyomo_lop.plugin.solvers.fresh import solve_components
+from pyomo_lop.plugin.solvers.log import Write
+from pyomo_lop.plugin.translate.changes import WatchedModel
+from pyomo_lop.plugin.translate.components import Components, gather
+from pyomo_lop.plugin.translate.diagnosis import TRANSLATION_ERRORS
+from pyomo_lop.plugin.translate.suffixes import declared_multipliers, with_multipliers, with_scaling
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.result import Result, Status
 from pyomo_lop.solve import solve_problem

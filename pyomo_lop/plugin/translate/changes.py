@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from pyomo_lop.arrays import Vector
-from pyomo_lop.plugin.components import Components
-from pyomo_lop.plugin.rows import FIXED_VALUE_TOLERANCE, Numbers
-from pyomo_lop.plugin.translation import translate
+from pyomo_lop.plugin.translate.components import Components
+from pyomo_lop.plugin.translate.rows import FIXED_VALUE_TOLERANCE, Numbers
+from pyomo_lop.plugin.translate.translation import translate
 from pyomo_lop.problem.model import Problem
 
 

@@ -21,7 +21,7 @@ from pyomo_lop.errors import InputError
 from pyomo_lop.nl import opcodes
 from pyomo_lop.nl.forest import Forest
 from pyomo_lop.nl.names import printable
-from pyomo_lop.plugin.rows import ExtraVariables, Row
+from pyomo_lop.plugin.translate.rows import ExtraVariables, Row
 from pyomo_lop.problem.model import Names
 
 _PYTHON_CALLBACKS = "pyomo_ampl.so"

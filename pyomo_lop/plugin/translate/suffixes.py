@@ -11,8 +11,8 @@ import numpy as np
 
 from pyomo_lop.arrays import Vector
 from pyomo_lop.errors import InputError
-from pyomo_lop.plugin.components import Components, name_of
-from pyomo_lop.plugin.translation import Translation
+from pyomo_lop.plugin.translate.components import Components, name_of
+from pyomo_lop.plugin.translate.translation import Translation
 from pyomo_lop.problem.model import Problem, ScaleFactors
 
 

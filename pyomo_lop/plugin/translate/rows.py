@@ -13,7 +13,7 @@ from pyomo.core.base import Any as AnyIndex
 from pyomo.core.base import Var
 
 from pyomo_lop.arrays import Vector
-from pyomo_lop.plugin.components import name_of
+from pyomo_lop.plugin.translate.components import name_of
 
 # Pyomo's writer lets a fixed value lie this far outside its variable's bounds.
 FIXED_VALUE_TOLERANCE = 1e-8

@@ -5,8 +5,8 @@ from __future__ import annotations
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 from pyomo_lop.methods.registry import METHODS
-from pyomo_lop.plugin.legacy import LegacyPersistentSolver, LegacySolver
-from pyomo_lop.plugin.solver import PersistentSolver, Solver
+from pyomo_lop.plugin.solvers.contrib import PersistentSolver, Solver
+from pyomo_lop.plugin.solvers.legacy import LegacyPersistentSolver, LegacySolver
 
 
 def register(name: str, method: str | None = None) -> None:

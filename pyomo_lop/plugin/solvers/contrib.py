@@ -15,11 +15,11 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
 from pyomo.core.staleflag import StaleFlagManager
 
-from pyomo_lop.plugin.fresh import solve_fresh
-from pyomo_lop.plugin.keep import keep_files
-from pyomo_lop.plugin.log import Write, log_to
-from pyomo_lop.plugin.persistent import Resolver
-from pyomo_lop.plugin.solution import Solution
+from pyomo_lop.plugin.load.solution import Solution
+from pyomo_lop.plugin.solvers.fresh import solve_fresh
+from pyomo_lop.plugin.solvers.log import Write, log_to
+from pyomo_lop.plugin.solvers.persistent import Resolver
+from pyomo_lop.plugin.translate.export import keep_files
 from pyomo_lop.result import Result, Status
 from pyomo_lop.version import __version__
 

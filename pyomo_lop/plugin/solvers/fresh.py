@@ -10,13 +10,13 @@ from pyomo.common.gc_manager import PauseGC
 
 from pyomo_lop.options import Options
 from pyomo_lop.options.parsing import parse_options
-from pyomo_lop.plugin.components import Components, gather
-from pyomo_lop.plugin.diagnosis import explained, misplaced_fixed_variables
-from pyomo_lop.plugin.log import Write
-from pyomo_lop.plugin.pairs import Pairing
-from pyomo_lop.plugin.solution import Solution
-from pyomo_lop.plugin.suffixes import declared_multipliers, with_multipliers, with_scaling
-from pyomo_lop.plugin.translation import Translation, translate
+from pyomo_lop.plugin.load.solution import Solution
+from pyomo_lop.plugin.solvers.log import Write
+from pyomo_lop.plugin.translate.components import Components, gather
+from pyomo_lop.plugin.translate.diagnosis import explained, misplaced_fixed_variables
+from pyomo_lop.plugin.translate.pairs import Pairing
+from pyomo_lop.plugin.translate.suffixes import declared_multipliers, with_multipliers, with_scaling
+from pyomo_lop.plugin.translate.translation import Translation, translate
 from pyomo_lop.solve import solve_problem
 
 

@@ -16,8 +16,8 @@ from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from pyomo_lop.errors import InputError, listing
 from pyomo_lop.nl.names import printable
-from pyomo_lop.plugin.components import Components, name_of
-from pyomo_lop.plugin.rows import FIXED_VALUE_TOLERANCE, Row
+from pyomo_lop.plugin.translate.components import Components, name_of
+from pyomo_lop.plugin.translate.rows import FIXED_VALUE_TOLERANCE, Row
 
 # What Pyomo raises on bad data.
 TRANSLATION_ERRORS = ValueError, TypeError, ArithmeticError, RuntimeError, PyomoException

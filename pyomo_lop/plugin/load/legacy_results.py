@@ -12,7 +12,7 @@ from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 from pyomo.opt import Solution as LegacySolution
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from pyomo_lop.plugin.solution import SUFFIXES, Solution
+from pyomo_lop.plugin.load.solution import SUFFIXES, Solution
 from pyomo_lop.result import Status
 
 # The logger that warns when Ipopt's results are loaded, which scripts and tools know how to silence.

@@ -12,11 +12,11 @@ from pyomo.core.base import Constraint, Var
 
 from pyomo_lop.errors import InputError
 from pyomo_lop.nl.names import printable
-from pyomo_lop.plugin.components import gather
-from pyomo_lop.plugin.diagnosis import explained
-from pyomo_lop.plugin.rows import Row
-from pyomo_lop.plugin.translation import translate
-from pyomo_lop.plugin.writing import Draft, write_to
+from pyomo_lop.plugin.translate.components import gather
+from pyomo_lop.plugin.translate.diagnosis import explained
+from pyomo_lop.plugin.translate.rows import Row
+from pyomo_lop.plugin.translate.translation import translate
+from pyomo_lop.plugin.translate.writing import Draft, write_to
 
 _EXPORTED = "scaling_factor", "dual", "ipopt_zL_in", "ipopt_zU_in"
 

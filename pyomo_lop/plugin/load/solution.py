@@ -11,8 +11,8 @@ from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.core.staleflag import StaleFlagManager
 
-from pyomo_lop.plugin.components import Components
-from pyomo_lop.plugin.translation import Translation
+from pyomo_lop.plugin.translate.components import Components
+from pyomo_lop.plugin.translate.translation import Translation
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.result import Result
 

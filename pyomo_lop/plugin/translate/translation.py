@@ -13,12 +13,12 @@ import numpy as np
 from pyomo_lop import nl
 from pyomo_lop.arrays import Indices, Vector
 from pyomo_lop.errors import EvaluationError
-from pyomo_lop.plugin.components import Components
-from pyomo_lop.plugin.direct import write_directly
-from pyomo_lop.plugin.pairs import Pairing, pair_up
-from pyomo_lop.plugin.parameters import Lifting
-from pyomo_lop.plugin.rows import ExtraVariables, Numbers, Row
-from pyomo_lop.plugin.writing import Draft, Written, with_constants, write
+from pyomo_lop.plugin.translate.components import Components
+from pyomo_lop.plugin.translate.direct import write_directly
+from pyomo_lop.plugin.translate.pairs import Pairing, pair_up
+from pyomo_lop.plugin.translate.parameters import Lifting
+from pyomo_lop.plugin.translate.rows import ExtraVariables, Numbers, Row
+from pyomo_lop.plugin.translate.writing import Draft, Written, with_constants, write
 from pyomo_lop.problem.model import Pairs, Problem
 
 

@@ -14,9 +14,9 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core import expr
 from pyomo.core.base.expression import ExpressionData
 
-from pyomo_lop.plugin.pairs import Pairing
-from pyomo_lop.plugin.rows import ExtraVariables, Row
-from pyomo_lop.plugin.writing import Draft
+from pyomo_lop.plugin.translate.pairs import Pairing
+from pyomo_lop.plugin.translate.rows import ExtraVariables, Row
+from pyomo_lop.plugin.translate.writing import Draft
 
 # The class that a sum or product has once any of its operands may be a variable.
 _POLYNOMIAL = {

@@ -20,8 +20,8 @@ from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpr
 from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_lop.errors import InputError, listing
-from pyomo_lop.plugin.components import Components, name_of
-from pyomo_lop.plugin.rows import ExtraVariables, Row, is_number, is_variable
+from pyomo_lop.plugin.translate.components import Components, name_of
+from pyomo_lop.plugin.translate.rows import ExtraVariables, Row, is_number, is_variable
 
 _LOGGER = logging.getLogger("pyomo_lop")
 

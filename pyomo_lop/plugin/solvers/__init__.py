@@ -1,0 +1,1 @@
+"""The classes that Pyomo's factories hand out, and their registration."""
