@@ -18,7 +18,6 @@ _SOLVE, _FILES = "pyomo_lop.solve", "pyomo_lop.nl."
 _LINEAR_ALGEBRA = (
     "pyomo_lop.linalg.",
     "pyomo_lop.methods.complementarity.newton_system",
-    "pyomo_lop.linalg.symmetrised",
 )
 
 

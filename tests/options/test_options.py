@@ -3,8 +3,9 @@ import math
 
 import pytest
 
-from pyomo_lop import InputError, foreign
+from pyomo_lop import InputError
 from pyomo_lop.methods import iplop
+from pyomo_lop.options import foreign
 from pyomo_lop.options.parsing import parse_options
 
 

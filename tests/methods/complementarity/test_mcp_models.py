@@ -30,7 +30,7 @@ def test_catalogue(case, method):
 
 
 def test_the_manual_finds_the_equilibrium():
-    page = (Path(__file__).parents[2] / "docs" / "complementarity.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "complementarity.md").read_text(encoding="utf-8")
     names = {}
     for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(code, names)
