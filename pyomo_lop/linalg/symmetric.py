@@ -1,0 +1,159 @@
+"""A symmetric indefinite system, factorised in the cheapest way that proves accurate.
+
+LDLᵀ without pivoting is ten times as fast as with it, but needs a regularisation δ on the diagonal. Its
+rounding errors grow like ε/δ, and refinement takes δ out again only in directions whose eigenvalues exceed it.
+No δ suits every matrix. So there are three strategies, and each result is checked:
+
+    light       static pivots, δ = 1e-10, which one refinement usually removes
+    balanced    static pivots, δ = √ε relative to the equilibrated matrix, where the two errors are equal
+    pivoting    threshold pivots, δ = 0
+
+A strategy that fails is suspended, for twice as many factorisations each time.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_lop.arrays import EPSILON, Vector, largest, scatter_add
+from pyomo_lop.linalg.backends import Factorisation, Inertia, Multifrontal, Triangle
+from pyomo_lop.linalg.choice import choose_factorisation
+from pyomo_lop.linalg.refinement import refined_solution
+
+_WANTED_RESIDUAL, _USABLE_RESIDUAL = 1e-10, 1e-7
+# Where solves are costly, the last digits of a step are not worth another.
+_HIGH_FILL_RESIDUAL = 1e-8
+# Factors that reproduce their own matrix this badly say nothing about its inertia.
+_UNSTABLE_RESIDUAL = 1e-2
+_ROUNDING = 100 * EPSILON
+
+
+@dataclass(eq=False)
+class _Strategy:
+    regularisation: float
+    equilibrates: bool = False
+    failures: int = 0
+    resumes_at: int = 0
+
+
+class SymmetricSystem:
+    """The first `positive` diagonal entries are regularised upwards, and the others downwards."""
+
+    def __init__(self, triangle: Triangle, positive: int, linear_solver: str) -> None:
+        self._triangle, self._order, self._positive = triangle, triangle.order, positive
+        self._factors = self._first_choice = choose_factorisation(triangle, linear_solver)
+        self._may_pivot = linear_solver != "qdldl"
+        self._signs = np.where(np.arange(triangle.order) < positive, 1.0, -1.0)
+        self._values = np.zeros(triangle.rows.size)
+        self._diagonal = self._regularisation = np.zeros(triangle.order)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget how earlier matrices fared, so that a solve does not depend on those before it."""
+        static = [] if self._first_choice.pivots else [_Strategy(1e-10), _Strategy(1e-8, equilibrates=True)]
+        self._strategies = static + ([_Strategy(0.0)] if self._may_pivot else [])
+        self._strategy = self._strategies[0]
+        self._count = 0
+        self._squared_scales: Vector | None = None
+
+    @property
+    def linear_solver(self) -> str:
+        return self._factors.name
+
+    @property
+    def has_high_fill(self) -> bool:
+        """Whether a factorisation costs as much as many solves."""
+        return isinstance(self._first_choice, Multifrontal) and not self._first_choice.pivots
+
+    @property
+    def off_diagonal(self) -> Vector:
+        """The entries after the diagonal, for the caller to fill in."""
+        return self._values[self._order :]
+
+    def factorise(self, diagonal: Vector, least_regularisation: float = 0.0) -> Inertia:
+        """`least_regularisation` is for the second block. An unexpected inertia has been checked."""
+        self._diagonal, self._least_regularisation = diagonal, least_regularisation
+        self._count += 1
+        inertia = self._factorise()
+        while not self._is_credible(inertia) and self._suspend():
+            inertia = self._factorise()
+        return inertia
+
+    def solve(self, rhs: Vector) -> tuple[Vector, float]:
+        """The solution, and its relative residual."""
+        wanted = _HIGH_FILL_RESIDUAL if self.has_high_fill else _WANTED_RESIDUAL
+        return refined_solution(self._product, self._factors.solve, rhs, self._weights, wanted)
+
+    def rejects(self, rhs: Vector, solution: Vector, residual: float) -> bool:
+        """Whether a safer strategy could do better. If so, the next factorisation takes it."""
+        if residual <= _USABLE_RESIDUAL or self._strategy is self._strategies[-1]:
+            return False
+        terms = largest(self._weights * self._absolute_product(np.abs(self._values), np.abs(solution)))
+        is_rounding = residual * largest(self._weights * rhs) <= _ROUNDING * terms
+        return not (is_rounding and residual < _UNSTABLE_RESIDUAL) and self._suspend()
+
+    def _suspend(self) -> bool:
+        """False for the last strategy, which has no successor."""
+        failed = self._strategy
+        if failed is self._strategies[-1]:
+            return False
+        failed.failures += 1
+        failed.resumes_at = self._count + 2 ** (1 + failed.failures)
+        return True
+
+    @cached_property
+    def _pivoting(self) -> Factorisation:
+        return self._first_choice if self._first_choice.pivots else Multifrontal(self._triangle)
+
+    def _factorise(self) -> Inertia:
+        order, positive = self._order, self._positive
+        self._strategy = strategy = next(each for each in self._strategies if each.resumes_at <= self._count)
+        self._factors = self._first_choice if strategy.regularisation else self._pivoting
+        regularisation = strategy.regularisation * self._signs
+        if strategy.equilibrates:
+            self._values[:order] = self._diagonal
+            regularisation /= self._equilibration()
+        if self._least_regularisation:
+            regularisation[positive:] = np.minimum(regularisation[positive:], -self._least_regularisation)
+        self._regularisation = regularisation
+        # Rows with a huge diagonal would otherwise dominate the residual.
+        self._weights = 1 / np.sqrt(np.maximum(1.0, np.abs(self._diagonal)))
+        np.add(self._diagonal, regularisation, out=self._values[:order])
+        return self._factors.factorise(self._values)
+
+    def _is_credible(self, inertia: Inertia) -> bool:
+        """The expected inertia is checked by the solve that follows. No solve follows any other."""
+        expected = self._order - self._positive
+        if self._factors.pivots or (inertia.negative == expected and not inertia.singular):
+            return True
+        if inertia.singular or inertia.negative < expected:
+            return False  # The regularised second block alone has that many negative eigenvalues.
+        factors, weights = self._factors, self._weights
+        rhs = factors.dot(weights * self._probe)
+        error = largest(weights * (rhs - factors.dot(factors.solve(rhs))))
+        return error <= _UNSTABLE_RESIDUAL * largest(weights * rhs)
+
+    @cached_property
+    def _probe(self) -> Vector:
+        return np.random.default_rng(0).uniform(-1, 1, self._order)
+
+    def _equilibration(self) -> Vector:
+        """Squared scales that give each row about unit length, by Ruiz's iteration from the previous ones."""
+        scales, squares = self._squared_scales, np.minimum(np.abs(self._values), 1e150) ** 2
+        passes, scales = (3, np.ones(self._order)) if scales is None else (2, scales)
+        for _ in range(passes):
+            lengths = self._absolute_product(squares, scales)
+            scales = np.sqrt(np.divide(scales, lengths, out=np.ones(self._order), where=lengths > 0))
+        self._squared_scales = scales
+        return scales
+
+    def _absolute_product(self, values: Vector, vector: Vector) -> Vector:
+        order, rows, columns = self._triangle
+        below = scatter_add(rows, values * vector[columns], order)
+        return below + scatter_add(columns[order:], values[order:] * vector[rows[order:]], order)
+
+    def _product(self, vector: Vector) -> Vector:
+        return self._factors.dot(vector) - self._regularisation * vector
