@@ -28,6 +28,8 @@ def table(title: str, declaring: type) -> str:
             default = "yes" if default else "no"
         elif isinstance(default, float):
             default = f"{default:g}"
+        elif default == "":
+            default = "none"
         meaning = entry.metadata["description"].replace("|", "\\|")
         lines.append(f"| `{entry.name}` | {default} | {describe_allowed(entry)} | {meaning} |")
     return "\n".join(lines) + "\n"

@@ -50,10 +50,13 @@ def __dir__() -> list[str]:
 
 
 def register_as(name: str) -> None:
-    """Make `SolverFactory(name)` give iplop in this process, for tools that insist on `ipopt` or `path`."""
+    """Make `SolverFactory(name)` give iplop in this process, for tools that insist on `ipopt` or `path`.
+
+    The name `ipopt` brings `ipopt_v2` with it, and each then has the interface of Pyomo's own.
+    """
     # Pyomo's own plugins would take the name back if they were loaded later.
     importlib.import_module("pyomo.environ")
-    _registration().register(name)
+    _registration().take_over(name)
 
 
 def _registration() -> ModuleType:

@@ -126,8 +126,9 @@ def _option_list() -> str:
     for title, declaring in groups.items():
         lines.append(f"\nOptions of {title}")
         for entry in declared_options(declaring):
+            default = "none" if entry.default == "" else entry.default
             lines.append(f"  {entry.name:<18} {entry.metadata['description']}")
-            lines.append(f"  {'':<18} Default {entry.default}; {describe_allowed(entry)}.")
+            lines.append(f"  {'':<18} Default {default}; {describe_allowed(entry)}.")
     return "\n".join(lines).lstrip()
 
 

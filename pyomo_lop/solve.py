@@ -14,7 +14,9 @@ from pyomo_lop import nl
 from pyomo_lop.driver import Driver, Ledger
 from pyomo_lop.options import Options
 from pyomo_lop.options.parsing import parse_options
+from pyomo_lop.output_file import OutputFile
 from pyomo_lop.problem.model import Problem
+from pyomo_lop.problem.requested_scaling import with_requested_scaling
 from pyomo_lop.report import Report
 from pyomo_lop.result import Attempt, Result, Status
 from pyomo_lop.router import route
@@ -30,7 +32,17 @@ def solve_nl(path: str | os.PathLike[str], **options: Any) -> Result:
 
 def solve_problem(problem: Problem, options: Options, write: Callable[[str], object] | None = None) -> Result:
     """`write` takes the log that print_level asks for; by default it goes to standard output."""
+    problem, options = with_requested_scaling(problem, options)
     report = Report(options.print_level, write or _write_to_standard_output)
+    if not options.output_file:
+        return _solve(problem, options, report)
+    with OutputFile(options.output_file) as output:
+        result = _solve(output.timing(problem), options, report)
+        output.write(result)
+    return result
+
+
+def _solve(problem: Problem, options: Options, report: Report) -> Result:
     report.opening(problem)
     driver = Driver(problem, options, Ledger(report))
     try:

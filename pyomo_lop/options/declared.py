@@ -77,9 +77,13 @@ class Options:
     p: float = option(2.0, "The penalty has order 1/p.", AT_LEAST_ONE)
     scaling: str = option(
         "auto",
-        "`user` applies `scaling_factor` suffixes; `auto` then scales by gradients as well.",
-        ("auto", "user", "none"),
+        "`user` applies `scaling_factor` suffixes, `gradient` scales by derivatives, and `auto` does both.",
+        ("auto", "user", "gradient", "none"),
     )
+    obj_scaling_factor: float = option(
+        1.0, "Scales the objective, whatever `scaling` is. It is not 0; a negative one reverses the sense."
+    )
+    output_file: str = option("", "A file for the iterations and times, in the layout of Ipopt's.")
     warmstart: bool = option(False, "Start from the given values and multipliers, close to the bounds.")
 
     callback: Callable[[Progress], object] | None = None

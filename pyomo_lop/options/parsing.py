@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
+import os
 from collections.abc import Mapping
 from dataclasses import Field, fields
 from functools import cache
@@ -43,6 +44,8 @@ def parse_options(given: Mapping[str, Any]) -> Options:
         if name not in common and name not in own:
             raise InputError(f"Unknown option {name!r}.{_suggestion(name)} `iplop -=` lists the options.")
     values = {name: _convert(common[name], value) for name, value in given.items() if name in common}
+    if values.get("obj_scaling_factor") == 0:
+        raise InputError("Option obj_scaling_factor must not be 0. To drop the objective, deactivate it.")
     method = values.get("method", Options.method)
     if method in METHODS:
         values.setdefault("tol", METHODS[method].tol)
@@ -57,6 +60,8 @@ def describe_allowed(entry: Field[Any]) -> str:
         return "yes or no"
     if isinstance(allowed, tuple):
         return "one of " + ", ".join(allowed)
+    if isinstance(entry.default, str):
+        return "a path"
     kind = "an integer" if isinstance(entry.default, int) else "a number"
     return f"{kind} in {allowed or Range()}"
 
@@ -102,6 +107,8 @@ def _convert(entry: Field[Any], value: Any) -> Any:
         converted = _TRUTH.get(str(value).lower())
     elif isinstance(allowed, tuple):
         converted = value if isinstance(value, str) and value in allowed else None
+    elif isinstance(entry.default, str):
+        converted = os.fspath(value) if isinstance(value, str | os.PathLike) else None
     else:
         converted = _number(value)
         if converted not in (allowed or Range()):

@@ -26,6 +26,8 @@ def test_text_is_converted():
         ({"max_iter": True}, "an integer"),
         ({"method": "newton"}, "one of auto, iplop"),
         ({"warmstart": 2}, "yes or no"),
+        ({"obj_scaling_factor": 0}, "must not be 0"),
+        ({"output_file": 3}, "a path"),
         ({"callback": 3}, "function"),
         ({"method": "fonco", "use_filter": False}, "belongs to iplop"),
     ],
@@ -54,15 +56,38 @@ def test_other_solvers_names():
 
 @pytest.mark.parametrize("method", ["auto", "iplop", "l2ipm", "iprm", "fonco", "cdlop", "udlop"])
 def test_ipopts_common_options_suit_every_method(method):
-    assert parse_options({"method": method, "mu_init": 1e-3, "bound_push": 1e-6}).method == method
+    assert (
+        parse_options(
+            {"method": method, "mu_init": 1e-3, "bound_push": 1e-6, "warm_start_bound_push": 1e-6}
+        ).method
+        == method
+    )
 
 
-def test_options_without_a_counterpart_warn_once(caplog, monkeypatch):
+def test_only_options_that_would_change_the_answer_warn_and_only_once(caplog, monkeypatch):
     monkeypatch.setattr(foreign, "_warned", set())
+    tuning = {
+        "linear_solver": "MA27",
+        "mu_strategy": "adaptive",
+        "ma57_pivtol": 0.1,
+        "resto.tol": 1,
+        "s_max": 9,
+    }
     with caplog.at_level(logging.WARNING):
         for _ in range(2):
-            options = parse_options({"linear_solver": "ma27", "mu_strategy": "adaptive", "ma57_pivtol": 0.1})
+            options = parse_options({**tuning, "mu_target": 0.1, "crash_method": "none"})
     assert options.linear_solver == "auto"
-    assert caplog.messages == [
-        "iplop ignores these Ipopt or PATH options: linear_solver=ma27, mu_strategy, ma57_pivtol."
-    ]
+    assert caplog.messages == ["iplop ignores these Ipopt or PATH options: mu_target, crash_method."]
+
+
+def test_the_options_file_overrides_and_need_not_exist(tmp_path):
+    given = {"option_file_name": tmp_path / "my.opt", "tol": 1e-3, "maxit": 4}
+    assert parse_options(given).tol == 1e-3
+    given["option_file_name"].write_text(
+        '# Bob\'s\ntol 1d-5  # tight\noutput_file "a b\\c"\nma57_pivtol 0.1\n'
+    )
+    options = parse_options(given)
+    assert (options.tol, options.max_iter, options.output_file) == (1e-5, 4, "a b\\c")
+    given["option_file_name"].write_text("tol")
+    with pytest.raises(InputError, match=r"my\.opt must hold pairs"):
+        parse_options(given)

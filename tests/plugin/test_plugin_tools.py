@@ -13,16 +13,6 @@ from plugin_support import near, values
 from pyomo import dae, gdp
 from pyomo.contrib.solver.common.factory import SolverFactory as ModernFactory
 
-import pyomo_lop
-
-
-@pytest.fixture
-def as_ipopt(monkeypatch):
-    for factory in pyo.SolverFactory, ModernFactory:
-        for table in factory._cls, factory._doc:
-            monkeypatch.setitem(table, "ipopt", table["ipopt"])
-    pyomo_lop.register_as("ipopt")
-
 
 def test_name_ipopt_is_taken_only_on_request(request):
     assert not type(pyo.SolverFactory("ipopt")).__module__.startswith("pyomo_lop")

@@ -58,10 +58,10 @@ def summarise(name: str, solution: Solution) -> SolverResults:
     return results
 
 
-def load(model: Any, solution: Solution, results: SolverResults) -> None:
+def load(model: Any, solution: Solution, results: SolverResults, warn: bool) -> None:
     """What `attach` and `model.solutions.load_from` do together, without their symbols and lookups."""
     result = solution.result
-    if results.solver.status is not SolverStatus.ok:
+    if results.solver.status is not SolverStatus.ok and warn:
         _LOGGER.warning(
             f"Loading a SolverResults object with a warning status into model={model.name}: {result.message}"
         )

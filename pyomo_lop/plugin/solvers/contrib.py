@@ -9,6 +9,7 @@ import re
 import time
 from typing import Any
 
+from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, PersistentSolverBase, SolverBase
 from pyomo.contrib.solver.common.config import PersistentSolverConfig, SolverConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
@@ -25,7 +26,7 @@ from pyomo_lop.version import __version__
 
 VERSION = tuple(int(part) for part in re.findall(r"\d+", __version__)[:3])
 
-_TERMINATIONS = {
+TERMINATIONS = {
     Status.OPTIMAL: TerminationCondition.convergenceCriteriaSatisfied,
     Status.ACCEPTABLE: TerminationCondition.convergenceCriteriaSatisfied,
     Status.INFEASIBLE: TerminationCondition.locallyInfeasible,
@@ -42,6 +43,7 @@ class Solver(SolverBase):
     CONFIG = SolverConfig()
     method: str | None = None
     """Preset by the names other than `iplop`."""
+    _always_keeps_log = False
 
     def available(self) -> Availability:
         return Availability.FullLicense
@@ -52,33 +54,35 @@ class Solver(SolverBase):
     def solve(self, model: Any, **settings: Any) -> Results:
         timestamp, started = datetime.datetime.now(datetime.timezone.utc), time.perf_counter()
         config = self.config(value=settings, preserve_implicit=True)
-        options = {"method": self.method} if self.method else {}
-        options.update(config.solver_options.value())
-        if config.time_limit is not None:
-            options["time_limit"] = config.time_limit
-        log = io.StringIO()
-        write = log_to([*config.tee, log] if config.tee else [], options)
+        options, log = self._options(config), io.StringIO()
+        write = log_to([*config.tee, log] if config.tee or self._always_keeps_log else [], options)
         if config.working_dir is not None:
             keep_files(model, config.working_dir)
         StaleFlagManager.mark_all_as_stale()
-        solution = self._solve(model, options, write)
+        timer = config.timer or HierarchicalTimer()
+        timer.start("solve")
+        try:
+            solution = self._solve(model, options, write)
+        finally:
+            timer.stop("solve")
         results = self._results(solution)
-        if (
-            config.raise_exception_on_nonoptimal_result
-            and results.solution_status is not SolutionStatus.optimal
-        ):
-            raise NoOptimalSolutionError(
-                f"{solution.result.message}\n"
-                "Set raise_exception_on_nonoptimal_result=False to get the best point."
-            )
+        if config.raise_exception_on_nonoptimal_result:
+            require_optimal(solution.result)
         if config.load_solutions:
             if results.solution_status is SolutionStatus.noSolution:
                 raise NoSolutionError(f"{solution.result.message}\nThere is no point to load.")
             solution.load_solution()
         results.solver_config, results.solver_log = config, log.getvalue()
-        results.timing_info.start_timestamp = timestamp
+        results.timing_info.start_timestamp, results.timing_info.timer = timestamp, timer
         results.timing_info.wall_time = time.perf_counter() - started
         return results
+
+    def _options(self, config: Any) -> dict[str, Any]:
+        options = {"method": self.method} if self.method else {}
+        options.update(config.solver_options.value())
+        if config.time_limit is not None:
+            options["time_limit"] = config.time_limit
+        return options
 
     def _solve(self, model: Any, options: dict[str, Any], write: Write | None) -> Solution:
         return solve_fresh(model, options, write)
@@ -87,12 +91,13 @@ class Solver(SolverBase):
         result = solution.result
         results = Results()
         results.solver_name, results.solver_version = self.name, VERSION
-        results.termination_condition = _TERMINATIONS[result.status]
+        results.termination_condition = TERMINATIONS[result.status]
         results.solution_status = status = _solution_status(result)
         results.solution_loader = solution
         if solution.objective is not None and status in (SolutionStatus.optimal, SolutionStatus.feasible):
             results.incumbent_objective = result.objective
         results.extra_info.iteration_count = result.iterations
+        results.extra_info.solver_message = result.message
         results.extra_info.iplop = result
         return results
 
@@ -123,6 +128,13 @@ class PersistentSolver(Solver, PersistentSolverBase):
 
     def _solve(self, model: Any, options: dict[str, Any], write: Write | None) -> Solution:
         return self._resolver.solve(model, options, write)
+
+
+def require_optimal(result: Result) -> None:
+    if _solution_status(result) is not SolutionStatus.optimal:
+        raise NoOptimalSolutionError(
+            f"{result.message}\nSet raise_exception_on_nonoptimal_result=False to get the best point."
+        )
 
 
 def _solution_status(result: Result) -> SolutionStatus:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import logging
 import os
 import sys
@@ -12,6 +13,7 @@ from typing import Any, TextIO
 
 from pyomo.common.gc_manager import PauseGC
 from pyomo.common.tempfiles import TempfileManager
+from pyomo.contrib.solver.common.config import TextIO_or_Logger
 from pyomo.opt import OptSolver, SolverResults
 from pyomo.repn.plugins.nl_writer import NLWriter
 
@@ -34,9 +36,10 @@ class LegacySolver(OptSolver):
     name = "iplop"
     method: str | None = None
     """Preset by the names other than `iplop`."""
+    _warns_when_loading = True
 
     def __init__(self, **settings: Any) -> None:
-        super().__init__(**{"type": self.name, **settings})
+        super().__init__(**{"type": self.name, "options": settings.get("solver_options"), **settings})
         self._version = (*VERSION, 0)
         self._capabilities.update({"linear": True, "quadratic_objective": True, "quadratic_constraint": True})
 
@@ -48,8 +51,9 @@ class LegacySolver(OptSolver):
         model: Any,
         *,
         options: Mapping[str, Any] | str | None = None,
+        solver_options: Mapping[str, Any] | None = None,
         options_string: str = "",
-        tee: bool = False,
+        tee: Any = False,
         logfile: str | os.PathLike[str] | None = None,
         timelimit: float | None = None,
         warmstart: bool | None = None,
@@ -62,20 +66,20 @@ class LegacySolver(OptSolver):
         started = time.perf_counter()
         _check_keywords(others)
         given = self._merged(
-            options, options_string, {"time_limit": timelimit or None, "warmstart": warmstart}
+            options, solver_options, options_string, {"time_limit": timelimit or None, "warmstart": warmstart}
         )
         if keepfiles and (path := keep_files(model, TempfileManager.tempdir)):
             logfile = logfile or path.with_suffix(".log")
             print(f"Solver log file: '{logfile}'\nSolver problem file: '{path}'")
         with contextlib.ExitStack() as files:
-            streams = [sys.stdout] if tee else []
+            streams = _tee_streams(tee)
             if logfile is not None:
                 streams.append(files.enter_context(_opened(logfile)))
             solution = self._solve(model, given, log_to(streams, given))
-        results = summarise(self.name, solution)
+        results = self._summarise(solution)
         with PauseGC():
             if load_solutions:
-                load(model, solution, results)
+                load(model, solution, results, self._warns_when_loading)
             else:
                 attach(model, solution, results, suffixes or ())
         results.solver.time = seconds = time.perf_counter() - started
@@ -86,6 +90,9 @@ class LegacySolver(OptSolver):
 
     def _solve(self, model: Any, options: dict[str, Any], write: Write | None) -> Solution:
         return solve_fresh(model, options, write)
+
+    def _summarise(self, solution: Solution) -> SolverResults:
+        return summarise(self.name, solution)
 
     def _merged(self, *layers: Mapping[str, Any] | str | None) -> dict[str, Any]:
         """The solver's own options under those of one call. Ipopt's interface marks some names with OF_."""
@@ -124,6 +131,13 @@ class LegacyPersistentSolver(LegacySolver):
 
     def _solve(self, model: Any, options: dict[str, Any], write: Write | None) -> Solution:
         return self._resolver.solve(model, options, write)
+
+
+def _tee_streams(tee: Any) -> list[TextIO]:
+    """As in `pyomo.contrib.solver`, streams and loggers may stand in place of True."""
+    if isinstance(tee, list | tuple | io.TextIOBase | logging.Logger):
+        return TextIO_or_Logger(tee)
+    return [sys.stdout] if tee else []
 
 
 def _check_keywords(keywords: dict[str, Any]) -> None:

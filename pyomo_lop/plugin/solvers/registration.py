@@ -3,10 +3,23 @@
 from __future__ import annotations
 
 from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.opt.base.solvers import LegacySolverFactory
 
 from pyomo_lop.methods.registry import METHODS
 from pyomo_lop.plugin.solvers.contrib import PersistentSolver, Solver
+from pyomo_lop.plugin.solvers.ipopt import IpoptStandIn, LegacyIpoptStandIn, WrappedIpoptStandIn
 from pyomo_lop.plugin.solvers.legacy import LegacyPersistentSolver, LegacySolver
+
+_IN_IPOPTS_PLACE = "pyomo_lop in Ipopt's place"
+
+
+def take_over(name: str) -> None:
+    if name == "ipopt":
+        SolverFactory.register(name, doc=_IN_IPOPTS_PLACE)(IpoptStandIn, LegacyIpoptStandIn)
+    if name in ("ipopt", "ipopt_v2"):
+        LegacySolverFactory.register("ipopt_v2", _IN_IPOPTS_PLACE)(WrappedIpoptStandIn)
+    else:
+        register(name)
 
 
 def register(name: str, method: str | None = None) -> None:

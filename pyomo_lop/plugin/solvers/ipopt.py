@@ -1,0 +1,163 @@
+"""iplop behind each of Pyomo's three interfaces to Ipopt, for `register_as("ipopt")`."""
+
+from __future__ import annotations
+
+import datetime
+import os
+import shutil
+import sysconfig
+from collections.abc import Mapping
+from typing import Any
+
+from pyomo.common import Executable
+from pyomo.common.config import ConfigValue
+from pyomo.common.errors import ApplicationError
+from pyomo.contrib.solver.common.base import LegacySolverWrapper
+from pyomo.contrib.solver.common.config import SolverConfig
+from pyomo.contrib.solver.common.results import (
+    Results,
+    legacy_solver_status_map,
+    legacy_termination_condition_map,
+)
+from pyomo.opt import SolverResults
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from pyomo_lop.errors import InputError
+from pyomo_lop.options.ipopt import with_ipopts_scaling
+from pyomo_lop.options.parsing import parse_options
+from pyomo_lop.plugin.load.legacy_results import summarise
+from pyomo_lop.plugin.load.solution import Solution
+from pyomo_lop.plugin.solvers.contrib import TERMINATIONS, Solver, require_optimal
+from pyomo_lop.plugin.solvers.legacy import LegacySolver
+from pyomo_lop.plugin.solvers.log import Write
+from pyomo_lop.plugin.translate.export import keep_files
+from pyomo_lop.result import Status
+
+_TRUE_NAME = "iplop"
+
+
+class RefusedOptionError(InputError, ApplicationError):
+    """Ipopt's executable fails on a bad option, so its callers catch ApplicationError."""
+
+
+def _as_ipopt_reads(given: dict[str, Any], scale_model: bool) -> dict[str, Any]:
+    given.pop("solver", None)  # Pyomo's own note of the executable's name
+    try:
+        options = with_ipopts_scaling({"option_file_name": "ipopt.opt", **given}, scale_model)
+        parse_options(options)
+    except InputError as error:
+        raise RefusedOptionError(str(error)) from None
+    return options
+
+
+class _Installation:
+    """What callers ask about the Ipopt that they have."""
+
+    name = "ipopt"
+
+    def executable(self) -> str | None:
+        """The path of `iplop`, although solves run in this process."""
+        return shutil.which(_TRUE_NAME, path=sysconfig.get_path("scripts")) or shutil.which(_TRUE_NAME)
+
+    def set_executable(self, name: str | None = None, validate: bool = True) -> None:
+        """Nothing to do, since no executable is run."""
+
+    def has_linear_solver(self, linear_solver: str) -> bool:
+        """Whether the option linear_solver may have this value. For Ipopt's names, iplop uses its own."""
+        try:
+            parse_options({"linear_solver": linear_solver})
+        except InputError:
+            return False
+        return True
+
+
+class LegacyIpoptStandIn(_Installation, LegacySolver):
+    """`ipopt` in `pyomo.environ.SolverFactory`."""
+
+    _scale_model = False
+
+    def _merged(self, *layers: Mapping[str, Any] | str | None) -> dict[str, Any]:
+        return _as_ipopt_reads(super()._merged(*layers), self._scale_model)
+
+    def _solve(self, model: Any, options: dict[str, Any], write: Write | None) -> Solution:
+        # Pyomo shows Ipopt's log only on request, whatever its print_level.
+        return super()._solve(model, options, write or (lambda text: None))
+
+    def _summarise(self, solution: Solution) -> SolverResults:
+        return summarise(_TRUE_NAME, solution)
+
+
+class IpoptStandIn(_Installation, Solver):
+    """`ipopt` in `pyomo.contrib.solver`."""
+
+    CONFIG = SolverConfig()
+    CONFIG.declare("executable", ConfigValue(_TRUE_NAME, Executable, "Has no effect."))
+    CONFIG.declare("writer_config", NLWriter.CONFIG())
+    _always_keeps_log = True
+
+    def _options(self, config: Any) -> dict[str, Any]:
+        return _as_ipopt_reads(super()._options(config), config.writer_config.scale_model)
+
+    def _results(self, solution: Solution) -> Results:
+        results = super()._results(solution)
+        results.solver_name = _TRUE_NAME
+        return results
+
+
+class WrappedIpoptStandIn(LegacySolverWrapper, IpoptStandIn):
+    """`ipopt_v2`: the `config` of the new interface, and the calls and results of the old one."""
+
+    def solve(
+        self,
+        model: Any,
+        tee: Any = False,
+        load_solutions: bool = True,
+        *,
+        raise_exception_on_nonoptimal_result: bool = False,
+        writer_config: Any = None,
+        **settings: Any,
+    ) -> SolverResults:
+        """Unlike with Pyomo's wrapper, the settings of one call do not outlast it."""
+        timestamp, config = datetime.datetime.now(datetime.timezone.utc), self.config
+        scale_model = config.writer_config.scale_model
+        if writer_config and "scale_model" in writer_config:
+            scale_model = config.writer_config(writer_config).scale_model
+        if config.working_dir is not None:
+            keep_files(model, os.fspath(config.working_dir))
+        call = _WrappedCall(scale_model, raise_exception_on_nonoptimal_result)
+        call.options.update(config.solver_options.value())
+        if config.time_limit is not None:
+            call.options["time_limit"] = config.time_limit
+        results = call.solve(model, tee=tee or config.tee, load_solutions=load_solutions, **settings)
+        results.__dict__["timing_info"] = {"start_timestamp": timestamp, "wall_time": results.solver.time}
+        return results
+
+    def warm_start_capable(self) -> bool:
+        return True
+
+
+class _WrappedCall(LegacyIpoptStandIn):
+    """One solve of `ipopt_v2`, whose results say the same things in other words than those of `ipopt`."""
+
+    _warns_when_loading = False
+
+    def __init__(self, scale_model: bool, must_be_optimal: bool) -> None:
+        super().__init__()
+        self._scale_model, self._must_be_optimal = scale_model, must_be_optimal
+
+    def _solve(self, model: Any, options: dict[str, Any], write: Write | None) -> Solution:
+        solution = super()._solve(model, options, write)
+        if self._must_be_optimal:
+            require_optimal(solution.result)
+        return solution
+
+    def _summarise(self, solution: Solution) -> SolverResults:
+        results, result = super()._summarise(solution), solution.result
+        condition = TERMINATIONS[result.status]
+        results.solver.status = legacy_solver_status_map[condition]
+        results.solver.termination_condition = legacy_termination_condition_map[condition]
+        results.solver.termination_message = str(condition)
+        if solution.objective is not None and result.status in (Status.OPTIMAL, Status.ACCEPTABLE):
+            side = "upper_bound" if solution.objective.is_minimizing() else "lower_bound"
+            setattr(results.problem, side, result.objective)
+        return results

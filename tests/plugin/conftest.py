@@ -1,0 +1,14 @@
+import pyomo.environ as pyo
+import pytest
+from pyomo.contrib.solver.common.factory import SolverFactory as ModernFactory
+
+import pyomo_lop
+
+
+@pytest.fixture
+def as_ipopt(monkeypatch):
+    for factory in pyo.SolverFactory, ModernFactory:
+        for table in factory._cls, factory._doc:
+            for name in table.keys() & {"ipopt", "ipopt_v2"}:
+                monkeypatch.setitem(table, name, table[name])
+    pyomo_lop.register_as("ipopt")
