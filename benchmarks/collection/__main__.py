@@ -13,6 +13,7 @@ import argparse
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from benchmarks.collection.check import claim_of, measure, verdict_on
 from benchmarks.collection.profiles import draw_profile, performance_ratios
@@ -110,7 +111,7 @@ def _run_all(
             else:
                 claim, residuals = claim_of(reply.answer.code), measure(problem, reply.answer)
                 verdict = verdict_on(claim, residuals, arguments.tolerance)
-                figures = asdict(residuals) | {"maximise": int(problem.maximise)}
+                figures: dict[str, Any] = asdict(residuals) | {"maximise": int(problem.maximise)}
                 row = Run(*names, verdict, claim, reply.iterations, reply.seconds, **figures)
             verdicts.append(row.verdict)
             yield row

@@ -57,12 +57,13 @@ class NumpyEvaluator(Evaluator):
 
     def _slot_map(self, level: Level) -> LinearMap:
         graph, terms, linear = self._graph, level.terms, self.nl.linear
-        entries = [graph.targets[terms] - level.slots.start, graph.sources[terms], graph.coefficients[terms]]
+        rows, columns = graph.targets[terms] - level.slots.start, graph.sources[terms]
+        values = graph.coefficients[terms]
         if not level.batches:
             kept = where(linear.values != 0)
-            given = (linear.pattern.rows, linear.pattern.columns, linear.values)
-            entries = [np.concatenate((old, new[kept])) for old, new in zip(entries, given, strict=True)]
-        rows, columns, values = entries
+            rows = np.concatenate((rows, linear.pattern.rows[kept]))
+            columns = np.concatenate((columns, linear.pattern.columns[kept]))
+            values = np.concatenate((values, linear.values[kept]))
         return linear_map(rows, columns, values, (level.slots.stop - level.slots.start, self._state.size))
 
     @cached_property

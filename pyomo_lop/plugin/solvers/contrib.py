@@ -45,6 +45,10 @@ class Solver(SolverBase):
     """Preset by the names other than `iplop`."""
     _always_keeps_log = False
 
+    def __getstate__(self) -> dict[str, Any]:
+        self.config.value()  # Pyomo cannot pickle a setting that has never been read.
+        return self.__dict__
+
     def available(self) -> Availability:
         return Availability.FullLicense
 
