@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from nl_reference import computed
 from nl_samples import Sample, both_evaluators, read
@@ -13,6 +14,8 @@ from pyomo_lop.errors import EvaluationError, InputError
 from pyomo_lop.nl import build_asl, make_problem
 from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.asl import build, library
+from pyomo_lop.plugin.translate.direct import write_directly
+from pyomo_lop.plugin.translate.writing import Draft
 
 SOURCE = r"""
 #include "funcadd.h"
@@ -150,3 +153,14 @@ def test_building_says_what_is_missing(tmp_path, monkeypatch, compiler, message)
     monkeypatch.setenv("ASL_DIR", str(tmp_path))
     with pytest.raises(InputError, match=message):
         build_asl()
+
+
+def test_a_pyomo_model_passes_strings_and_constants(libraries):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(initialize=2), pyo.Var(initialize=3)
+    m.weighted = pyo.ExternalFunction(library=libraries[10], function="weighted")
+    m.row = pyo.Constraint(expr=m.weighted(m.x, "ab", m.y) + m.weighted(3, "c", m.x * m.y) <= 0)
+    written = write_directly(Draft(None, [m.row]), [], [])
+    functions = make_problem(written.file, "auto", written.libraries).functions
+    assert functions.values(written.file.start)[1].tolist() == [20 * 4 * 3 + 10 * 9 * 6]
+    assert functions.derivatives(written.file.start)[1].values.tolist() == [240 + 270, 80 + 180]

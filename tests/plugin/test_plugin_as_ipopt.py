@@ -177,3 +177,14 @@ def test_the_executable_writes_the_output_file(tmp_path, capsys):
     assert "Number of Iterations....: " in (tmp_path / "log").read_text()
     assert cli.main([stub, f"output_file={tmp_path}"]) == 1
     assert "Cannot write output_file" in capsys.readouterr().err
+
+
+def test_factors_are_found_in_a_suffix_that_is_mostly_about_other_components(routed):
+    m = parabola()
+    m.y, m.unused = pyo.Var(range(2), initialize=1), pyo.Var(range(50))
+    m.cost.expr += m.y[0] ** 2 + m.y[1] ** 2
+    m.scaling_factor[m.unused] = 5
+    m.scaling_factor.set_value(m.y, 2, expand=False)
+    m.scaling_factor[m.y[1]], m.scaling_factor[m.cost] = 4, 3
+    pyo.SolverFactory("ipopt_v2").solve(m)
+    assert routed == [((3, 2, 4, 8), "auto")]

@@ -193,6 +193,58 @@ def test_rows_that_simplify_are_linear(body, columns, coefficients, upper):
     assert direct.file.row_upper.tolist() == [upper]
 
 
+def shared(m):
+    m.v = pyo.Var(range(30), initialize=lambda m, j: j / 30)
+    m.mixed = pyo.Expression(expr=-2 * (sum(pyo.sin(m.v[j] * m.x) + j * m.v[j] for j in m.v) + 1))
+    m.long = pyo.Expression(expr=sum(m.v.values()) + m.y)
+    m.outer = pyo.Expression(expr=m.mixed * m.long + sum(m.v[j] ** 2 for j in m.v))
+    m.others = pyo.Constraint(m.v.index_set(), rule=lambda m, j: m.outer * m.v[j] + m.mixed + m.long == j)
+    return m.mixed / m.long - m.outer
+
+
+def unused_definition(m):
+    body = shared(m)
+    m.others.deactivate()
+    return m.x * pyo.exp(m.y) + body * m.p
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        shared,
+        unused_definition,
+        lambda m: pyo.Expr_if(m.x >= m.y, m.x**2, m.y) + pyo.Expr_if(m.x == 1, 2, m.y * m.z),
+        lambda m: pyo.Expr_if(pyo.inequality(m.p, m.x, 0.6, strict=True), m.x**2, pyo.log(m.y)),
+        lambda m: pyo.Expr_if(pyo.inequality(m.p, m.x, 0.4), m.x**2, pyo.log(m.y)),
+        lambda m: m.x + pyo.Expr_if(m.p > 0, pyo.log(m.p) * m.x, m.y * pyo.units.m),
+    ],
+)
+def test_conditions_and_shared_expressions(body):
+    model = small_model(body)
+    given = arguments(model)
+    assert compare(write_directly(*given), write(*given))
+
+
+def test_a_shared_expression_is_not_repeated_at_each_use():
+    direct, written = (route(*arguments(small_model(shared))).file for route in (write_directly, write))
+    assert direct.forest.size < 3 * written.forest.size
+
+
+def test_an_operand_whose_variables_all_cancel_is_a_constant():
+    file = write_directly(*arguments(small_model(lambda m: m.y * pyo.cos(m.x + 1 - m.x)))).file
+    assert file.n == 2
+    close(nl.make_problem(file).functions.values(np.array([2.0, 2.0]))[1], [2 * math.cos(1)])
+
+
+def test_unused_members_of_a_variable_are_not_looked_at(monkeypatch):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(100))
+    m.row = pyo.Constraint(expr=m.x[70] * m.x[3] == 1)
+    given = arguments(m)
+    monkeypatch.setattr(type(m.x), "values", None)
+    assert len(write_directly(*given).variables) == 2
+
+
 def nested(m):
     body = m.x
     for _ in range(2000):
@@ -207,16 +259,8 @@ def doubling(m):
     return m.e[99]
 
 
-@pytest.mark.parametrize(
-    "body",
-    [
-        nested,
-        doubling,
-        lambda m: pyo.Expr_if(m.x >= 0, m.x, m.y),
-        lambda m: pyo.sin(m.x + m.y - m.x - m.y),
-    ],
-)
-def test_unusual_models_are_left_to_the_writer(body):
+@pytest.mark.parametrize("body", [nested, doubling])
+def test_deep_models_are_left_to_the_writer(body):
     model = small_model(body)
     given = arguments(model)
     assert write_directly(*given) is None

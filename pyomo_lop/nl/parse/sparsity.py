@@ -12,14 +12,9 @@ from pyomo_lop.nl.parse.segments import Segments
 
 def read_sparsity(segments: Segments, forest: Forest) -> tuple[SparseMatrix, Mask, Forest]:
     """The outputs' linear terms, the outputs with no others, and the forest less unused defined variables."""
-    n, m, defined = segments.header.n, segments.header.m, segments.header.defined
+    n, m = segments.header.n, segments.header.m
     keys, coefficients = _read_entries(segments)
-    outputs, variables = forest.variable_trees - defined, forest.variables
-    if defined:
-        outputs, variables, used = _through_defined(outputs, variables, n, defined)
-        if not used.all():
-            forest = forest.select(np.concatenate((where(used), np.arange(defined, defined + m + 1))))
-            forest = forest.renumbered(np.concatenate((np.arange(n), n + used.cumsum() - 1)))
+    outputs, variables, forest = dependencies(forest, n, m)
     needed = outputs * n + variables
     if needed.size and (not keys.size or some(keys.take(keys.searchsorted(needed), mode="clip") != needed)):
         keys, places = merge(np.concatenate((keys, needed)))
@@ -28,6 +23,18 @@ def read_sparsity(segments: Segments, forest: Forest) -> tuple[SparseMatrix, Mas
     linear_outputs[outputs] = False
     rows = keys // max(n, 1)
     return SparseMatrix(Pattern(rows, keys - rows * n, (m + 1, n)), coefficients), linear_outputs, forest
+
+
+def dependencies(forest: Forest, n: int, m: int) -> tuple[Indices, Indices, Forest]:
+    """Pairs of an output and a variable that its tree depends on, and the forest less unused definitions."""
+    defined = forest.starts.size - m - 2
+    outputs, variables = forest.variable_trees - defined, forest.variables
+    if defined:
+        outputs, variables, used = _through_defined(outputs, variables, n, defined)
+        if not used.all():
+            forest = forest.select(np.concatenate((where(used), np.arange(defined, defined + m + 1))))
+            forest = forest.renumbered(np.concatenate((np.arange(n), n + used.cumsum() - 1)))
+    return outputs, variables, forest
 
 
 def _read_entries(segments: Segments) -> tuple[Indices, Vector]:

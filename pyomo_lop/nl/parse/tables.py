@@ -26,6 +26,15 @@ _USED_SUFFIXES = ("scaling_factor", "dual", "ipopt_zL_in", "ipopt_zU_in")
 _SOS_SUFFIXES = ("sosno", "sos")
 
 
+def with_infinite_bounds(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+    """As in Ipopt, a huge bound means none, unless it is the value of an equation."""
+    apart = lower != upper
+    return (
+        np.where((lower <= -INFINITE_BOUND) & apart, -np.inf, lower),
+        np.where((upper >= INFINITE_BOUND) & apart, np.inf, upper),
+    )
+
+
 def read_bounds(segments: Segments) -> tuple[Vector, Vector, Pairs]:
     """The lower and upper bounds of the variables followed by those of the rows, and the pairs."""
     n, names = segments.header.n, segments.names
@@ -49,9 +58,7 @@ def read_bounds(segments: Segments) -> tuple[Vector, Vector, Pairs]:
         return f"no number lies within the bounds [{lower[k]}, {upper[k]}] of {subject}"
 
     segments.forbid(~((lower < np.inf) & (upper > -np.inf)), lines, unusable)
-    apart = lower != upper
-    lower[(lower <= -INFINITE_BOUND) & apart] = -np.inf
-    upper[(upper >= INFINITE_BOUND) & apart] = np.inf
+    lower, upper = with_infinite_bounds(lower, upper)
 
     paired = where(kinds == _COMPLEMENTARY)
     if not paired.size:

@@ -35,7 +35,8 @@ def solve_components(components: Components, options: Options, write: Write | No
                 None, Pairing([], misplaced_fixed_variables(components)), options.evaluator
             )
         problem = translation.problem()
-    problem = with_scaling(problem, components, translation)
+    if options.scaling in ("auto", "user"):
+        problem = with_scaling(problem, components, translation)
     if options.warmstart:
         problem = with_multipliers(problem, translation, *declared_multipliers(components))
     return Solution(components, translation, problem, solve_problem(problem, options, write))

@@ -1,7 +1,7 @@
 """From Pyomo expressions straight to an NlFile, for models that hold nothing unusual.
 
-The rows and columns are those of Pyomo's writer, in its order. Nothing here explains a fault in a model: the
-writer meets it again, so that both routes give the same errors.
+The rows and columns are those of Pyomo's writer, as a rule in its order. Nothing here explains a fault in a
+model: the writer meets it again, so that both routes give the same errors.
 """
 
 from __future__ import annotations
@@ -14,19 +14,20 @@ import numpy as np
 from pyomo.common.enums import minimize
 from pyomo.common.errors import PyomoException
 
-from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector
+from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector
 from pyomo_lop.nl import NlFile
 from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.forest import Forest
 from pyomo_lop.nl.indexing import merge, some
-from pyomo_lop.nl.parse.tables import INFINITE_BOUND
+from pyomo_lop.nl.parse.sparsity import dependencies
+from pyomo_lop.nl.parse.tables import with_infinite_bounds
 from pyomo_lop.plugin.translate.forms import Tree, UnusualError, Walker, as_sum, total
 from pyomo_lop.plugin.translate.rows import ExtraVariables
+from pyomo_lop.plugin.translate.variables import Bounds, in_index_order
 from pyomo_lop.plugin.translate.writing import Draft, Written, names_of
 from pyomo_lop.problem.model import Pairs
 
 _FAULTS = PyomoException, ArithmeticError, AttributeError, LookupError, RuntimeError, TypeError, ValueError
-_PLAIN_BOUNDS = frozenset((type(None), float, int, np.float64))
 # Columns are sorted by where they are nonlinear.
 _IN_BOTH, _IN_ROWS, _IN_OBJECTIVE, _LINEAR, _UNUSED = range(5)
 
@@ -73,25 +74,27 @@ def _written(draft: Draft, required: list[Any], extras: list[ExtraVariables]) ->
     objective = _objective(walker, draft.objective)
     nonlinear, linear = _rows(walker, draft.rows)
     rows, groups = nonlinear.sources + linear.sources, (nonlinear, linear, objective)
-    forest, terms = _forest(groups), _terms(groups)
     required_numbers = [walker.number(variable) for variable in required]
-    order, columns = _column_order(len(walker.variables), forest, terms, required_numbers)
+    terms, count = _terms(groups), len(walker.variables)
+    nonlinear_outputs, nonlinear_variables, forest = dependencies(_forest(walker, groups), count, len(rows))
+    ranks = _ranks(count, nonlinear_variables, nonlinear_outputs == len(rows), terms, required_numbers)
+    order, columns = _column_order(ranks, in_index_order(walker.variables), forest.starts.size)
     variables = [walker.variables[number] for number in order.tolist()]
     n, m = len(variables), len(rows)
     if not n:
         raise UnusualError
 
-    lowers, uppers = _variable_bounds(variables)
+    lowers, uppers = _variable_bounds(variables, walker.bounds)
     lower, upper = _checked(lowers + nonlinear.lower + linear.lower, uppers + nonlinear.upper + linear.upper)
     linear_outputs = np.ones(m + 1, bool)
-    linear_outputs[forest.variable_trees] = False
+    linear_outputs[nonlinear_outputs] = False
     file = NlFile(
         path="The model",
         names=names_of(variables, rows, extras),
         options=(),
         bound_tolerance=0.0,
         forest=forest.renumbered(columns),
-        linear=_linear_part(forest, terms, columns, (m + 1, n)),
+        linear=_linear_part(terms, nonlinear_outputs, nonlinear_variables, columns, (m + 1, n)),
         linear_outputs=linear_outputs,
         maximise=draft.objective is not None and draft.objective.sense != minimize,
         start=_finite([0.0 if (value := each.value) is None else value for each in variables]),
@@ -102,10 +105,10 @@ def _written(draft: Draft, required: list[Any], extras: list[ExtraVariables]) ->
         pairs=Pairs(),
         duals=None,
         suffixes={},
-        functions=(),
-        strings=(),
+        functions=walker.externals.functions(),
+        strings=tuple(walker.externals.strings),
     )
-    return Written(file, variables, rows, [])
+    return Written(file, variables, rows, walker.externals.libraries())
 
 
 def _objective(walker: Walker, objective: Any) -> _Outputs:
@@ -138,12 +141,21 @@ def _rows(walker: Walker, rows: list[Any]) -> tuple[_Outputs, _Outputs]:
     return nonlinear_rows, linear_rows
 
 
-def _forest(groups: tuple[_Outputs, ...]) -> Forest:
-    entries = _finite([*chain.from_iterable(each.nodes for each in groups)])
+def _forest(walker: Walker, groups: tuple[_Outputs, ...]) -> Forest:
+    """With the definitions first, numbered after the walker's variables."""
+    definitions = walker.definitions
+    entries = _finite([*chain(*definitions, *(each.nodes for each in groups))])
     codes, fields = entries[::2].astype(np.uint8), entries[1::2]
     values = np.where(codes >= op.NUMBER, fields, 0.0)
-    sizes = np.array([0, *chain.from_iterable(each.sizes for each in groups)], np.intp)
-    return Forest(codes, (fields - values).astype(np.intp), values, sizes.cumsum())
+    arities = (fields - values).astype(np.intp)
+    if definitions:
+        references = (codes == op.VARIABLE) & (values < 0)
+        values[references] = len(walker.variables) - 1 - values[references]
+    if walker.externals.calls:
+        calls = codes == op.CALL
+        values[calls], arities[calls] = np.array(walker.externals.calls)[values[calls].astype(np.intp)].T
+    sizes = chain((len(each) // 2 for each in definitions), *(each.sizes for each in groups))
+    return Forest(codes, arities, values, np.array([0, *sizes], np.intp).cumsum())
 
 
 def _terms(groups: tuple[_Outputs, ...]) -> _Terms:
@@ -155,26 +167,29 @@ def _terms(groups: tuple[_Outputs, ...]) -> _Terms:
     )
 
 
-def _column_order(count: int, forest: Forest, terms: _Terms, required: list[int]) -> tuple[Indices, Indices]:
-    """The number of the variable in each column, and the column of each number that is used."""
-    split = forest.variable_nodes.searchsorted(forest.starts[-2])
-    in_rows, in_objective = forest.variables[:split], forest.variables[split:]
-    if required:
-        in_rows = np.concatenate((in_rows, required))
-    ranks = np.full(count, _UNUSED, np.uint8)
+def _ranks(count: int, nonlinear: Indices, of_objective: Mask, terms: _Terms, required: list[int]) -> Indices:
+    in_objective = nonlinear[of_objective]
+    ranks = np.full(count, _UNUSED)
     ranks[terms.variables] = _LINEAR
-    ranks[in_rows] = _IN_ROWS
+    ranks[nonlinear[~of_objective]] = ranks[required] = _IN_ROWS
     ranks[in_objective] = np.where(ranks[in_objective] == _IN_ROWS, _IN_BOTH, _IN_OBJECTIVE)
-    order = ranks.argsort(kind="stable")[: np.count_nonzero(ranks != _UNUSED)]
-    columns = np.empty(count, np.intp)
+    return ranks
+
+
+def _column_order(ranks: Indices, by_index: Indices, trees: int) -> tuple[Indices, Indices]:
+    """The number of the variable in each column, and the new number of each used variable and definition."""
+    order = by_index[ranks[by_index].argsort(kind="stable")][: np.count_nonzero(ranks != _UNUSED)]
+    columns = np.arange(order.size - ranks.size, order.size + trees)
     columns[order] = np.arange(order.size)
     return order, columns
 
 
-def _linear_part(forest: Forest, terms: _Terms, columns: Indices, shape: tuple[int, int]) -> SparseMatrix:
-    """The linear terms, and a zero for every other variable of an output."""
-    outputs = np.concatenate((terms.outputs, forest.variable_trees))
-    variables = np.concatenate((terms.variables, forest.variables))
+def _linear_part(
+    terms: _Terms, outputs: Indices, variables: Indices, columns: Indices, shape: tuple[int, int]
+) -> SparseMatrix:
+    """The linear terms, and a zero for each of these other variables of an output."""
+    outputs = np.concatenate((terms.outputs, outputs))
+    variables = np.concatenate((terms.variables, variables))
     keys, places = merge(outputs * shape[1] + columns[variables])
     values = np.zeros(keys.size)
     values[places[: terms.outputs.size]] = terms.coefficients
@@ -182,33 +197,18 @@ def _linear_part(forest: Forest, terms: _Terms, columns: Indices, shape: tuple[i
     return SparseMatrix(Pattern(rows, keys - rows * shape[1], shape), values)
 
 
-def _variable_bounds(variables: list[Any]) -> tuple[list[float], list[float]]:
-    # The public `bounds` works out those of the domain for every variable, at ten times the cost.
-    lowers, uppers = [], []
-    domain, floor, ceiling = None, -math.inf, math.inf
-    for variable in variables:
-        if variable._domain is not domain:
-            if not variable.is_continuous():
-                raise UnusualError
-            domain = variable._domain
-            least, most = domain.bounds()
-            floor, ceiling = -math.inf if least is None else least, math.inf if most is None else most
-        lower, upper = variable._lb, variable._ub
-        if lower.__class__ not in _PLAIN_BOUNDS or upper.__class__ not in _PLAIN_BOUNDS:
-            lower, upper = variable.bounds
-        lowers.append(floor if lower is None or lower < floor else lower)
-        uppers.append(ceiling if upper is None or upper > ceiling else upper)
-    return lowers, uppers
+def _variable_bounds(variables: list[Any], bounds: Bounds) -> tuple[list[float], list[float]]:
+    if not all(each.is_continuous() for each in {id(each._domain): each for each in variables}.values()):
+        raise UnusualError
+    lowers, uppers = zip(*map(bounds.of, variables), strict=True)
+    return [*lowers], [*uppers]
 
 
 def _checked(lowers: list[float], uppers: list[float]) -> tuple[Vector, Vector]:
     lower, upper = _vector(lowers), _vector(uppers)
     if some(~((lower < math.inf) & (upper > -math.inf))):
         raise UnusualError
-    apart = lower != upper
-    lower[(lower <= -INFINITE_BOUND) & apart] = -math.inf
-    upper[(upper >= INFINITE_BOUND) & apart] = math.inf
-    return lower, upper
+    return with_infinite_bounds(lower, upper)
 
 
 def _finite(numbers: list[float]) -> Vector:

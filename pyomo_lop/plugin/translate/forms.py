@@ -7,26 +7,31 @@ Each subexpression becomes the simplest of four forms, none of which is changed 
     Tree     a nonlinear term in prefix order, two entries a node: its opcode, and its value or else its arity
     Sum      (scale, constant, linear, terms), for scale · (constant + Σ linear[j] · xⱼ + Σ terms)
 
-They are built-in types because making them is most of the work.
+They are built-in types because making them is most of the work. In a tree, variable −1 − k is the walker's
+definition k, and the value of a call or of a string is its number in the walker's `externals`.
 """
 
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from pyomo.common.numeric_types import native_numeric_types
-from pyomo.core.base.enums import SortComponents
 from pyomo.core.base.expression import NamedExpressionData
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.units_container import _PyomoUnit
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as expr
+from pyomo.core.expr import relational_expr as relation
 from pyomo.core.expr.numvalue import NumericConstant
 
 from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.opcodes import DIVIDE, NEGATE, NUMBER, PLUS, POWER, SUM, TIMES, VARIABLE
+from pyomo_lop.plugin.translate.externals import Externals, text_of
+from pyomo_lop.plugin.translate.rows import FIXED_VALUE_TOLERANCE
+from pyomo_lop.plugin.translate.variables import Bounds
 
 Tree = list[float]
 Sum = tuple[float, float, dict[int, float], Sequence[Tree]]
@@ -34,7 +39,7 @@ Form = float | int | Tree | Sum
 
 _DEEPEST = 150
 _LARGEST_COPY = 20
-"""Nodes of a named expression that may be repeated at each use. The writer shares larger ones."""
+"""Nodes of a named expression that may be repeated at each use. A larger one gets a definition."""
 _CIRCULAR = "sin", "cos", "tan", "asin", "acos", "atan"
 _HYPERBOLIC = "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"
 _FUNCTIONS = {
@@ -47,14 +52,24 @@ class UnusualError(Exception):
     """The model holds something that is left to Pyomo's writer."""
 
 
+class _Defined(tuple[Any, ...]):
+    """A Sum for which, inside a nonlinear term, a definition stands."""
+
+    reference: Tree
+
+
 class Walker:
     """Undefined arithmetic raises Python's own errors. Constants that overflow are the caller's to find."""
 
     def __init__(self) -> None:
         self.variables: list[Any] = []
-        """By number. It includes unused members of the components that were met."""
+        """By number, which is the order in which they were met."""
+        self.definitions: list[Tree] = []
+        self.externals = Externals()
+        self.bounds = Bounds()
         self._numbers: dict[int, int] = {}
         self._known: dict[int, Form] = {}
+        self._used_once: dict[int, Form] = {}
 
     def form(self, node: Any, depth: int = 0) -> Form:
         if depth > _DEEPEST:
@@ -69,47 +84,63 @@ class Walker:
             self.variables.append(variable)
         return number
 
+    def _operands(self, node: Any, depth: int) -> tuple[Form, Form]:
+        """Most leaves have been met before, and are taken without a call."""
+        left, right = node.args
+        first, second = self._known.get(id(left)), self._known.get(id(right))
+        return (
+            self.form(left, depth) if first is None else first,
+            self.form(right, depth) if second is None else second,
+        )
+
     def _variable(self, variable: Any, depth: int) -> Form:
         key = id(variable)
-        if (number := self._numbers.get(key)) is not None:
-            return number
-        if variable.fixed:
-            return self._fixed(variable)
-        # A component is numbered as a whole, so that the columns follow its index.
-        members = variable.parent_component().values(SortComponents.ORDERED_INDICES)
-        free, first = [each for each in members if not each.fixed], len(self.variables)
-        self._numbers.update(zip(map(id, free), range(first, first + len(free)), strict=True))
-        self.variables += free
-        return self._numbers[key]
+        form = self._known.get(key)
+        if form is None:
+            form = self._known[key] = self._fixed(variable) if variable.fixed else self.number(variable)
+        return form
 
-    def _fixed(self, variable: Any) -> Form:
-        if (known := self._known.get(id(variable))) is not None:
-            return known
-        value, (lower, upper) = self._datum(variable, 0), variable.bounds
-        if (lower is not None and value < lower) or (upper is not None and value > upper):
+    def _fixed(self, variable: Any) -> float:
+        value, (lower, upper) = self._datum(variable, 0), self.bounds.of(variable)
+        if not lower - FIXED_VALUE_TOLERANCE <= value <= upper + FIXED_VALUE_TOLERANCE:
             raise UnusualError
-        self._known[id(variable)] = value
         return value
 
     def _datum(self, leaf: Any, depth: int) -> float:
         value = leaf.value
         if value.__class__ not in native_numeric_types or not math.isfinite(value):
             raise UnusualError
-        return float(value)
+        self._known[id(leaf)] = value = float(value)
+        return value
 
     def _literal(self, number: Any, depth: int) -> float:
         return float(number)
 
     def _named(self, node: Any, depth: int) -> Form:
-        form = self._known.get(id(node))
-        if form is None:
-            form = self._known[id(node)] = self.form(node.arg(0), depth)
-            # Here alone the writer keeps a cancelled variable inside a nonlinear term.
-            if isinstance(form, tuple) and 0 in form[2].values():
-                raise UnusualError
-        elif len(tree(form)) > 2 * _LARGEST_COPY:
-            raise UnusualError
+        key = id(node)
+        if (form := self._known.get(key)) is not None:
+            return form
+        if (form := self._used_once.get(key)) is None:
+            form = self._used_once[key] = self.form(node.arg(0), depth)
+        else:
+            form = self._known[key] = self._shared(form)
         return form
+
+    def _shared(self, form: Form) -> Form:
+        """The linear terms stay apart from the definition, so that rows keep them as linear terms."""
+        if len(tree(form)) <= 2 * _LARGEST_COPY:
+            return form
+        scale, constant, linear, terms = as_sum(form)
+        if terms:
+            terms = (self._define(total(terms, 1.0)),)
+        shared = _Defined((scale, constant, linear, terms))
+        nodes = tree((scale, constant, linear, terms))
+        shared.reference = nodes if len(nodes) <= 2 * _LARGEST_COPY else self._define(nodes)
+        return shared
+
+    def _define(self, nodes: Tree) -> Tree:
+        self.definitions.append(nodes)
+        return [VARIABLE, -len(self.definitions)]
 
     def _sum(self, node: Any, depth: int) -> Form:
         numbers, constant = self._numbers, 0.0
@@ -159,8 +190,7 @@ class Walker:
         return _scaled(self.form(node.args[0], depth), -1.0)
 
     def _product(self, node: Any, depth: int) -> Form:
-        left, right = node.args
-        left, right = self.form(left, depth), self.form(right, depth)
+        left, right = self._operands(node, depth)
         if isinstance(left, float):
             return _scaled(right, left)
         if isinstance(right, float):
@@ -168,8 +198,7 @@ class Walker:
         return [TIMES, 2, *tree(left), *tree(right)]
 
     def _quotient(self, node: Any, depth: int) -> Form:
-        left, right = node.args
-        left, right = self.form(left, depth), self.form(right, depth)
+        left, right = self._operands(node, depth)
         if isinstance(right, float):
             if isinstance(left, float):
                 return left / right
@@ -180,8 +209,7 @@ class Walker:
         return [DIVIDE, 2, *tree(left), *tree(right)]
 
     def _power(self, node: Any, depth: int) -> Form:
-        base, exponent = node.args
-        base, exponent = self.form(base, depth), self.form(exponent, depth)
+        base, exponent = self._operands(node, depth)
         if not isinstance(exponent, float):
             return [POWER, 2, *tree(base), *tree(exponent)]
         if isinstance(base, float):
@@ -195,6 +223,46 @@ class Walker:
         if isinstance(operand, float):
             return float(node._apply_operation((operand,)))
         return [_FUNCTIONS[node.getname()], 1, *tree(operand)]
+
+    def _choice(self, node: Any, depth: int) -> Form:
+        condition, chosen, otherwise = node.args
+        condition = self.form(condition, depth)
+        if isinstance(condition, float):
+            return self.form(chosen if condition else otherwise, depth)
+        return [
+            op.IF,
+            3,
+            *tree(condition),
+            *tree(self.form(chosen, depth)),
+            *tree(self.form(otherwise, depth)),
+        ]
+
+    def _equality(self, node: Any, depth: int) -> Form:
+        return _compared(op.EQ, *self._operands(node, depth))
+
+    def _inequality(self, node: Any, depth: int) -> Form:
+        return _compared(op.LT if node.strict else op.LE, *self._operands(node, depth))
+
+    def _range(self, node: Any, depth: int) -> Form:
+        lower, body, upper = (self.form(operand, depth) for operand in node.args)
+        first, second = (op.LT if strict else op.LE for strict in node.strict)
+        above, below = _compared(first, lower, body), _compared(second, body, upper)
+        if isinstance(above, float):
+            return below if above else 0.0
+        if isinstance(below, float):
+            return above if below else 0.0
+        return [op.AND, 2, *above, *below]
+
+    def _call(self, node: Any, depth: int) -> Form:
+        operands = [text_of(operand) or self.form(operand, depth) for operand in node.args]
+        if all(isinstance(operand, float | str) for operand in operands):
+            return float(node._apply_operation(operands))
+        nodes: Tree = [op.CALL, self.externals.add_call(node._fcn, len(operands))]
+        for operand in operands:
+            nodes += (
+                (op.STRING, self.externals.add_string(operand)) if isinstance(operand, str) else tree(operand)
+            )
+        return nodes
 
 
 _PLAIN: Any = frozenset((float, int))
@@ -211,13 +279,18 @@ _RULES: dict[type, _Rule] = {
         (Walker._power, (expr.PowExpression, expr.NPV_PowExpression)),
         (Walker._function, (expr.UnaryFunctionExpression, expr.NPV_UnaryFunctionExpression)),
         (Walker._function, (expr.AbsExpression, expr.NPV_AbsExpression)),
+        (Walker._choice, (expr.Expr_ifExpression, expr.NPV_Expr_ifExpression)),
+        (Walker._equality, (relation.EqualityExpression,)),
+        (Walker._inequality, (relation.InequalityExpression,)),
+        (Walker._range, (relation.RangedExpression,)),
+        (Walker._call, (expr.ExternalFunctionExpression, expr.NPV_ExternalFunctionExpression)),
     )
     for kind in kinds
 }
 
 
 def _learn_rule(kind: type) -> _Rule:
-    if kind in native_numeric_types:
+    if kind in native_numeric_types or kind is bool:
         _RULES[kind] = Walker._literal
     elif issubclass(kind, VarData):
         _RULES[kind] = Walker._variable
@@ -230,9 +303,20 @@ def _learn_rule(kind: type) -> _Rule:
     return _RULES[kind]
 
 
+_COMPARISONS = {op.LT: operator.lt, op.LE: operator.le, op.EQ: operator.eq}
+
+
+def _compared(code: int, left: Form, right: Form) -> float | Tree:
+    if isinstance(left, float) and isinstance(right, float):
+        return float(_COMPARISONS[code](left, right))
+    return [code, 2, *tree(left), *tree(right)]
+
+
 def _scaled(form: Form, factor: float) -> Form:
     if isinstance(form, float):
         return factor * form
+    if factor == 1:  # as every unit is
+        return form
     if factor == 0:
         return 0.0
     scale, constant, linear, terms = as_sum(form)
@@ -254,6 +338,8 @@ def tree(form: Form) -> Tree:
         return form
     if isinstance(form, float):
         return [NUMBER, form]
+    if isinstance(form, _Defined):
+        return form.reference
     scale, constant, linear, terms = form
     nodes: Tree = []
     count = len(terms)
@@ -262,7 +348,7 @@ def tree(form: Form) -> Tree:
             nodes += (VARIABLE, j) if factor == 1 else (TIMES, 2, NUMBER, factor, VARIABLE, j)
             count += 1
     if not count:
-        raise UnusualError  # Every variable has cancelled.
+        return [NUMBER, scale * constant]  # Every variable has cancelled.
     for term in terms:
         nodes += term
     if constant:

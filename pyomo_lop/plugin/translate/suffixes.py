@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,10 +18,12 @@ from pyomo_lop.problem.model import Problem, ScaleFactors
 
 def with_scaling(problem: Problem, components: Components, translation: Translation) -> Problem:
     suffixes = [each for each in components.suffixes.get("scaling_factor", ()) if each.export_enabled()]
-    factors = _entries(suffixes)
-    if not factors:
+    if not suffixes:
         return problem
     constraints, rows = translation.model_rows
+    factors = _entries(suffixes, [components.objective, *constraints, *translation.model_variables])
+    if not factors:
+        return problem
     row_factors = np.ones(problem.m)
     row_factors[rows] = _lookup(factors, constraints, 1.0)
     objective = _lookup(factors, [components.objective], 1.0)
@@ -59,12 +61,15 @@ def with_multipliers(
     return problem
 
 
-def _entries(suffixes: Sequence[Any]) -> dict[int, float]:
-    """Values by the id of a component. An outer suffix overrides an inner one, an index its container."""
+def _entries(suffixes: Sequence[Any], wanted: Sequence[Any] | None = None) -> dict[int, float]:
+    """Values by the id of a component. An outer suffix overrides an inner one, an index its container.
+
+    Components that are not `wanted` may be left out.
+    """
     entries: dict[int, float] = {}
     for suffix in reversed(suffixes):
         own: dict[int, float] = {}
-        for component, given in suffix.items():
+        for component, given in _items(suffix, wanted):
             if component is None or given is None:
                 continue
             number = _finite_number(suffix, component, given)
@@ -74,6 +79,15 @@ def _entries(suffixes: Sequence[Any]) -> dict[int, float]:
                 own[id(component)] = number
         entries.update(own)
     return entries
+
+
+def _items(suffix: Any, wanted: Sequence[Any] | None) -> Iterable[tuple[Any, Any]]:
+    """A suffix for a whole flowsheet is not read through for the sake of one unit."""
+    if wanted is None or len(suffix) <= 4 * len(wanted):
+        return suffix.items()
+    members = [each for each in wanted if each is not None]
+    containers = {id(each.parent_component()): each.parent_component() for each in members}
+    return [(each, suffix.get(each)) for each in (*containers.values(), *members)]
 
 
 def _finite_number(suffix: Any, component: Any, given: Any) -> float:
