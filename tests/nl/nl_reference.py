@@ -153,7 +153,7 @@ class Generator:
     """Expressions that are defined everywhere: operands are squeezed into their operators' domains."""
 
     def __init__(self, rng, operators, plain=False):
-        """`plain` keeps to what ASL is given: no defined variables, unfolded constants or fragile powers."""
+        """`plain` keeps to what ASL is given: no defined variables, constants, cancelling or fragile powers."""
         self.plain = plain
         self.rng, self.operators, self.variables = rng, [*operators, *ARITHMETIC], 0
         self._emphasis = operators
@@ -174,6 +174,8 @@ class Generator:
             return self._number() if rng.random() < 0.2 and not self.plain else self._variable()
         code = self._pick(self.operators) if code is None else code
         a, b, c = (self.expression(depth - 1) for _ in range(3))
+        if self.plain and code in (op.MINUS, op.NEGATE):
+            a = op.TIMES, self._number(), a
         if code in LOGICAL or code == op.IF:
             return op.IF, self._condition(code), a, b
         if code in UNARY:

@@ -68,6 +68,10 @@ ASL_GETS_THESE_WRONG = {
     "product with zero": Sample(
         3, rows=[(op.TIMES, "v2", (op.SUM, (op.TIMES, 0, "v0"), "v2", "v1", (op.POWER, "v1", 2)))]
     ),
+    "cancelled variable": Sample(3, (op.TIMES, (op.PLUS, (op.MINUS, "v0", "v0"), "v1"), "v2")),
+    "cancelled multiples": Sample(
+        3, (op.TIMES, (op.SUM, (op.TIMES, 2, "v0"), "v1", (op.DIVIDE, "v0", -0.5)), "v2")
+    ),
     "first power of zero": Sample(2, (op.POWER, (op.MINUS, "v1", "v1"), 1)),
 }
 

@@ -226,3 +226,13 @@ def test_refusals_give_the_file_and_the_cause(tmp_path, content, message):
 def test_a_missing_file(tmp_path):
     with pytest.raises(InputError, match=r"Cannot read .*absent\.nl"):
         read_nl(tmp_path / "absent.nl")
+
+
+def test_a_defined_variable_may_be_left_out_only_if_nothing_uses_it(tmp_path):
+    def without_the_first(objective):
+        sample = Sample(1, objective, defined=[({}, (op.SIN, "v0")), ({}, (op.EXP, "v0"))])
+        return sample.text().replace(b"V1 0 0\no41\nv0\n", b"")
+
+    assert make_problem(read(tmp_path, without_the_first("v2"))).functions.values(np.zeros(1))[0] == 1
+    with pytest.raises(InputError, match="segment V1 is missing"):
+        read(tmp_path, without_the_first((op.PLUS, "v1", "v2")))

@@ -292,3 +292,11 @@ def test_faults_are_left_to_the_writer(spoil):
     assert write_directly(*given) is None
     with pytest.raises((InputError, InfeasibleConstraintException, ArithmeticError, TypeError, ValueError)):
         write(*given)
+
+
+def test_the_writer_may_drop_the_only_row_that_uses_an_expression():
+    model = small_model(lambda m: m.x * m.y)
+    model.e = pyo.Expression(expr=pyo.sin(model.x) + model.y)
+    model.free = pyo.Constraint(expr=model.e <= math.inf)
+    given = arguments(model)
+    assert compare(write_directly(*given), write(*given))

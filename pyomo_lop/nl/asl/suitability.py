@@ -1,9 +1,9 @@
 """Which files ASL evaluates correctly and without any way to end the process.
 
 On random expressions ASL 20190702 gives wrong Hessians, or crashes, with defined variables, if, min, max,
-piecewise-linear terms, rounding and products with 0. Its Hessian routine has no error trap, it recurses over
-trees, and it allocates a dense block for each nonlinear term. What is left for it is smooth expressions of
-moderate shape.
+piecewise-linear terms, rounding, products with 0 and variables that cancel. Its Hessian routine has no error
+trap, it recurses over trees, and it allocates a dense block for each nonlinear term. What is left for it is
+smooth expressions of moderate shape.
 """
 
 from __future__ import annotations
@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.affine import classify, is_step
+from pyomo_lop.nl.affine import classify, fold, is_step
 from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.forest import Forest
-from pyomo_lop.nl.indexing import some, where
+from pyomo_lop.nl.indexing import merge, some, where
 
 DEEPEST = 1000
 """Levels of nesting that fit the smallest stack that a thread is likely to have."""
@@ -38,7 +38,7 @@ def examine(nl: NlFile) -> Verdict:
     forest = nl.forest
     if not nl.n or nl.defined or not forest.uses_only(*_RELIABLE) or _has_fragile_power(forest):
         return Verdict(False)
-    if _is_unsimplified(forest):
+    if _is_unsimplified(forest) or _has_cancelling_variable(forest):
         return Verdict(False)
     if forest.size <= DEEPEST or forest.tree_sizes.max() <= DEEPEST:
         return Verdict(True)
@@ -74,6 +74,22 @@ def _is_unsimplified(forest: Forest) -> bool:
     zeros = is_number & (forest.values == 0)
     zeros[forest.starts[:-1]] = False
     return some(zeros) and some(codes[forest.parents[zeros]] == op.TIMES)
+
+
+def _has_cancelling_variable(forest: Forest) -> bool:
+    """Whether a variable's coefficients in some affine combination add up to 0, as in (x − x + y)·z."""
+    nodes = forest.variable_nodes
+    if nodes.size < 2:
+        return False
+    with np.errstate(all="ignore"):
+        folded = fold(forest)
+    keys = folded.anchors[nodes] * (int(forest.variables.max()) + 1) + forest.variables
+    distinct, places = merge(keys)
+    if distinct.size == keys.size:
+        return False
+    # ASL adds in an order of its own, so a sum that is 0 but for rounding counts too.
+    weights = folded.weights[nodes]
+    return some(np.abs(np.bincount(places, weights)) <= 1e-12 * np.bincount(places, np.abs(weights)))
 
 
 def _examine_shape(forest: Forest) -> Verdict:

@@ -36,7 +36,7 @@ def read_expressions(segments: Segments) -> tuple[Forest, bool, tuple[bytes, ...
         maximise = bool(segments.indices(segments.field(opener, 1), opener, 2, "sense (0 or 1)")[0])
     else:
         forest, objectives, maximise = forest.with_zero(), np.array([owners.size]), False
-    order = np.concatenate((np.sort(defined), rows, objectives[:1]))
+    order = np.concatenate((np.sort(defined[defined >= 0]), rows, objectives[:1]))
     if order.size != forest.tree_sizes.size or some(order[1:] < order[:-1]):
         forest = forest.select(order)
     return forest, maximise, strings
@@ -138,7 +138,10 @@ def _check_leaves(segments: Segments, forest: Forest, nodes: Indices) -> None:
 
 
 def _trees_by_subject(segments: Segments, owners: Indices) -> Indices:
-    """The tree of each row, then of each objective, then of each defined variable."""
+    """The tree of each row, then of each objective, then of each defined variable.
+
+    A defined variable may have none, −1: Pyomo counts but omits those that only a row without bounds uses.
+    """
     header = segments.header
     n, m, objectives = header.n, header.m, header.objectives
     keys, openers = segments.keys[owners], segments.openers[owners]
@@ -152,9 +155,9 @@ def _trees_by_subject(segments: Segments, owners: Indices) -> Indices:
     trees = np.full(m + objectives + header.defined, -1)
     trees[subjects] = order
     segments.forbid(trees[subjects] != order, openers, "this segment is given twice")
-    if owners.size < trees.size:
-        absent = int(trees.argmin())
-        key = "C" if absent < m else "O" if absent < m + objectives else "V"
+    if (missing := where(trees[: m + objectives] < 0)).size:
+        absent = int(missing[0])
+        key = "C" if absent < m else "O"
         raise segments.truncated(f"segment {key}{absent - first[ord(key)]} is missing")
     return trees
 
@@ -174,6 +177,8 @@ def _resolve_defined(
         (forest.variables, forest.variable_trees, nodes[forest.variable_nodes]),
         (variables, np.arange(owners.size).repeat(counts), lines),
     ):
+        if (missing := used[(used >= n) & (defining_tree[used] < 0)]).size:
+            raise segments.truncated(f"segment V{missing[0]} is missing")
         early = (defining_tree[used] >= users) & is_definition[users]
         segments.forbid(early, records, "a defined variable is used before its definition")
     if lines.size:
