@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import pickle
 import random
 
 import pyomo.environ as pyo
@@ -33,7 +34,7 @@ def opt():
 def common_parts():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(SIZE), initialize=0.5)
-    m.p = pyo.Param(range(SIZE), initialize=lambda m, i: i - 1.0, mutable=True)
+    m.p = pyo.Param(range(SIZE), initialize={i: i - 1.0 for i in range(SIZE)}, mutable=True)
     m.weight, m.cap = pyo.Param(initialize=1.0, mutable=True), pyo.Param(initialize=2.0, mutable=True)
     m.power = pyo.Param(initialize=2, mutable=True)
     m.supply = pyo.Var(initialize=1.0)
@@ -212,12 +213,115 @@ def test_bad_numbers_are_named_and_survived(opt):
     check_against_fresh(opt, m)
 
 
-def test_term_that_a_zero_parameter_switches_off(opt):
+@pytest.mark.parametrize(
+    "term",
+    [
+        lambda m: m.p * pyo.log(m.x),
+        lambda m: m.p / pyo.sqrt(m.x),
+        lambda m: (m.p * m.x) * m.x**0.5,
+        lambda m: (m.p * m.x + 2 * m.p) * pyo.log(m.x),
+        lambda m: (m.x**m.p - 1) * pyo.log(m.x),
+        lambda m: pyo.Expr_if(m.p >= 1, m.x, 0) * pyo.log(m.x),
+    ],
+)
+@pytest.mark.parametrize("first", [0, 1])
+def test_term_that_a_zero_parameter_switches_off(opt, term, first):
     m = pyo.ConcreteModel()
-    m.x, m.weight = pyo.Var(bounds=(-9, -1), initialize=-5), pyo.Param(initialize=0, mutable=True)
-    m.cost = pyo.Objective(expr=(m.x + 2) ** 2 - m.weight * pyo.log(m.x))
-    pyo.assert_optimal_termination(opt.solve(m))
-    assert m.x.value == near(-2)
+    m.x, m.p = pyo.Var(initialize=0.5), pyo.Param(initialize=first, mutable=True)
+    m.cost = pyo.Objective(expr=m.x**2)
+    m.row = pyo.Constraint(expr=m.x + term(m) <= -1)
+    opt.solve(m, load_solutions=False, options={"max_iter": 2})
+    m.p = 0
+    result = opt.solve(m).iplop
+    assert result.status is Status.OPTIMAL and m.x.value == near(-1)
+    m.p, m.x.value = 1, -1
+    assert opt.solve(m, options={"max_iter": 0}).iplop.infeasibility != 0
+
+
+def test_variable_that_a_zero_parameter_removes_is_left_alone(opt):
+    m = pyo.ConcreteModel()
+    m.x, m.y, m.p = pyo.Var(), pyo.Var(bounds=(0, 4)), pyo.Param(initialize=1, mutable=True)
+    m.cost = pyo.Objective(expr=(m.x - 1) ** 2 + m.p * m.y)
+    opt.solve(m)
+    m.p, m.y.value = 0, None
+    opt.solve(m)
+    assert m.y.value is None
+
+
+@pytest.mark.parametrize("huge", [1e20, math.inf])
+def test_huge_sides_and_bounds_are_infinite(opt, huge):
+    m = pyo.ConcreteModel()
+    m.x, m.p = pyo.Var(), pyo.Param(initialize=1, mutable=True)
+    m.x.setub(m.p)
+    m.gain = pyo.Objective(expr=m.x, sense=pyo.maximize)
+    m.row = pyo.Constraint(expr=m.x <= m.p)
+    opt.solve(m)
+    m.p = huge
+    assert opt.solve(m).iplop.status is Status.UNBOUNDED
+
+
+@pytest.mark.parametrize("factory", [pyo.SolverFactory, ModernFactory])
+def test_a_used_solver_can_be_pickled(factory):
+    m, used = convex_program(), factory("iplop_persistent")
+    used.solve(m)
+    copy, twin = pickle.loads(pickle.dumps((used, m)))
+    m.p[0] = twin.p[0] = 0.3
+    used.solve(m), copy.solve(twin)
+    assert values(twin.x) == near(values(m.x), 1e-4)
+
+
+def random_convex_model(r):
+    """Each term is convex for factors ≥ 0. A variable may be in none, or only where some are defined."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(5), bounds=(-3, 3), initialize=1.0)
+    m.p, m.side = (pyo.Param(range(3), initialize=1.0, mutable=True) for _ in range(2))
+    m.fixed = pyo.Var(initialize=1.0)
+    m.fixed.fix()
+    m.named, m.rows = pyo.Expression(pyo.Any), pyo.ConstraintList()
+
+    def weighted(term):
+        p, q = r.choices([*m.p.values(), m.fixed], k=2)
+        product = r.choice([p * term, term * p / 2, p * q * term, (p + q) * term, pyo.sqrt(p) * term])
+        if r.random() < 0.7:
+            return product
+        m.named[len(m.named)] = product
+        return m.named[len(m.named) - 1]
+
+    def term(x):
+        return r.choice([x - 1, 1 - x, (x - 1) ** 2, -pyo.log(x), 1 - pyo.sqrt(x), pyo.exp(x - 1) - 1])
+
+    anchored = [m.x[j] for j in range(3)]
+    m.cost = pyo.Objective(
+        expr=sum((x - r.uniform(-2, 2)) ** 2 for x in anchored)
+        + sum(weighted((x - r.uniform(0.5, 2)) ** 2) for x in m.x.values())
+    )
+    for side in m.side.values():
+        m.rows.add(sum(weighted(term(x)) for x in r.sample(anchored, 2)) <= side)
+    return m
+
+
+RANDOM_EDITS = [
+    *[lambda m, r: m.p[r.randrange(3)].set_value(r.choice([0, 1, r.uniform(0.5, 2)]))] * 3,
+    lambda m, r: m.fixed.fix(r.choice([0, r.uniform(0.5, 2)])),
+    lambda m, r: m.side[r.randrange(3)].set_value(r.choice([r.uniform(0.1, 2), 1e20, math.inf])),
+    lambda m, r: m.x[r.randrange(5)].setub(r.choice([1.5, 1e20, None, m.side[0] + 1])),
+    lambda m, r: toggle(m.rows[r.randint(1, 3)]),
+]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_models_are_the_problems_that_fresh_solves_see(seed):
+    r = random.Random(seed)
+    m, opt = random_convex_model(r), pyo.SolverFactory("iplop_persistent")
+    for _ in range(10):
+        r.choice(RANDOM_EDITS)(m, r)
+        m.x.set_values(dict.fromkeys(m.x, 1.0))
+        copy = m.clone()
+        kept, fresh = opt.solve(m), pyo.SolverFactory("iplop").solve(copy)
+        assert kept.iplop.status is fresh.iplop.status, (kept.solver.message, fresh.solver.message)
+        assert kept.problem.number_of_variables == fresh.problem.number_of_variables
+        assert kept.problem.number_of_constraints == fresh.problem.number_of_constraints
+        assert values(m.x) == near(values(copy.x), 1e-3)
 
 
 def test_parameters_where_no_derivative_by_them_exists(opt, writes):

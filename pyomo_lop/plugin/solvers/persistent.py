@@ -39,6 +39,10 @@ class Resolver:
         self._watched: WatchedModel | None = None
         self._last: _Success | None = None
 
+    def __reduce__(self) -> tuple[type[Resolver], tuple[()]]:
+        """A copy starts over. The evaluator cannot be copied, and components are known by their ids."""
+        return Resolver, ()
+
     def forget_translation(self) -> None:
         self._watched = None
 
@@ -60,7 +64,7 @@ class Resolver:
             result = solve_problem(problem, warm_options, write)
         except InputError:
             return solve_components(components, options, write)
-        # Unlike the writer, slots keep terms such as 0·log(x). A warm start can mislead too.
+        # A derivative by a slot may not exist where all others do. A warm start can mislead too.
         if result.status is Status.FAILURE:
             return _second_try(result, components, options, write)
         solution = Solution(components, watched.translation, problem, result)

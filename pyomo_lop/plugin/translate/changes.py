@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_lop.arrays import Vector
+from pyomo_lop.nl.parse.tables import with_infinite_bounds
 from pyomo_lop.plugin.translate.components import Components
 from pyomo_lop.plugin.translate.rows import FIXED_VALUE_TOLERANCE, Numbers
 from pyomo_lop.plugin.translate.translation import translate
@@ -62,6 +63,8 @@ class WatchedModel:
         self._slot_columns = translation.columns_of(lifting.slots.variables)
         self._frozen = lifting.frozen + pairing.tests
         self._frozen_values = [each() for each in self._frozen]
+        self._switches, self._sides = Numbers(lifting.switches.watched), Numbers([*lifting.bounds.values()])
+        self._dropped = self._what_drops_terms()
         self._structure = [
             _Unchanged(components.constraints, attrgetter("expr")),
             _Unchanged(components.conditions, attrgetter("_args")),
@@ -82,8 +85,16 @@ class WatchedModel:
             and components.transformed_conditions == built.transformed_conditions
             and all(self._structure)
             and [each() for each in self._frozen] == self._frozen_values
+            and self._what_drops_terms() == self._dropped
             and (not self.translation.pairing.rows or self.translation.covers_boxes(*self._bounds()))
         )
+
+    def _what_drops_terms(self) -> bytes:
+        """Which factors are 0, and which sides of constraints are infinite."""
+        sides = self._sides.current()
+        return np.concatenate(
+            (self._switches.current() == 0, sides == math.inf, sides == -math.inf)
+        ).tobytes()
 
     def values(self) -> Vector:
         """The variables' current values, by column."""
@@ -100,11 +111,13 @@ class WatchedModel:
         if (np.maximum(lowest - fixed, fixed - highest) > FIXED_VALUE_TOLERANCE).any():
             raise ValueError("a variable is fixed outside its bounds")
         start, (lower, upper) = start.copy(), self._bounds()
+        if (lower == math.inf).any() or (upper == -math.inf).any():
+            raise ValueError("no number lies within a variable's bounds")
         start[self._slot_columns] = lower[self._slot_columns] = upper[self._slot_columns] = slots
         return self.translation.problem(start=start, lower=lower, upper=upper)
 
     def _bounds(self) -> tuple[Vector, Vector]:
         size, columns = len(self.translation.variables), self.translation.model_columns
         lower, upper = np.full(size, -math.inf), np.full(size, math.inf)
-        lower[columns], upper[columns] = self._free.bounds()
+        lower[columns], upper[columns] = with_infinite_bounds(*self._free.bounds())
         return lower, upper

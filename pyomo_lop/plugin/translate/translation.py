@@ -13,6 +13,7 @@ import numpy as np
 from pyomo_lop import nl
 from pyomo_lop.arrays import Indices, Vector
 from pyomo_lop.errors import EvaluationError
+from pyomo_lop.nl.parse.tables import with_infinite_bounds
 from pyomo_lop.plugin.translate.components import Components
 from pyomo_lop.plugin.translate.direct import write_directly
 from pyomo_lop.plugin.translate.pairs import Pairing, pair_up
@@ -48,7 +49,7 @@ class _Limits:
         lower, upper, positions = lower.copy(), upper.copy(), self.positions
         lower[positions] = np.maximum(lower[positions], self.lower.current())
         upper[positions] = np.minimum(upper[positions], self.upper.current())
-        return lower, upper
+        return with_infinite_bounds(lower, upper)
 
 
 class Translation:

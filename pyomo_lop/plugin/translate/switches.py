@@ -1,0 +1,121 @@
+"""The fixed factors that a persistent translation must watch for the value 0.
+
+A fresh translation drops a term with a factor 0. Slots keep it, which is the same problem unless the term is
+undefined somewhere, holds the last use of a variable, or lies inside another nonlinear term.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyomo.common.numeric_types import native_types
+from pyomo.core import expr
+
+_PRODUCTS = expr.ProductExpression, expr.MonomialTermExpression, expr.NegationExpression
+_DEFINED_EVERYWHERE = frozenset(("sin", "cos", "atan", "tanh", "asinh"))
+
+_Factors = tuple[Any, ...]
+
+
+class Switches:
+    def __init__(self) -> None:
+        self._watched: dict[int, Any] = {}
+        self._products: dict[int, tuple[Any, _Factors, Any]] = {}
+
+    @property
+    def watched(self) -> list[Any]:
+        return list(self._watched.values())
+
+    def is_off(self, factor: Any) -> bool:
+        """Whether it is 0 now. If so, it is watched."""
+        if factor.__class__ in native_types:
+            return factor == 0
+        for part in _parts(factor):
+            if part.__class__ in native_types:
+                return True
+            if part() == 0:
+                self._watch((part,))
+                return True
+        return False
+
+    def add_product(self, product: Any, factor: Any, term: Any) -> None:
+        """Note a node of the lifted expressions that is 0 whenever this factor of the model is."""
+        self._products[id(product)] = product, _parts(factor), term
+
+    def find(self, lifted: list[Any], unchanged: list[Any], slots: list[Any]) -> None:
+        """Watch the factors that matter, given all expressions. The unchanged ones have no such factor."""
+        if not self._products:
+            return
+        gated: dict[int, _Factors] = {}
+        lasting = set(map(id, slots))
+        self._descend(lifted, gated, lasting)
+        if not gated.keys() <= lasting:
+            self._descend(unchanged, gated, lasting)
+        for variable in gated.keys() - lasting:
+            self._watch(gated[variable])
+        self._products.clear()
+
+    def _descend(self, roots: list[Any], gated: dict[int, _Factors], lasting: set[int]) -> None:
+        """Sort the variables by whether some use is under no factor, and watch the other two cases."""
+        pending: list[tuple[Any, _Factors, bool]] = [(root, (), False) for root in roots]
+        seen = set()
+        while pending:
+            node, factors, enclosed = pending.pop()
+            if node.__class__ in native_types:
+                continue
+            if not node.is_expression_type():
+                if not factors:
+                    lasting.add(id(node))
+                elif not node.is_fixed():
+                    gated[id(node)] = factors
+                continue
+            operands = node.args
+            if node.is_named_expression_type():
+                if (visit := (id(node), enclosed, *sorted(set(map(id, factors))))) in seen:
+                    continue
+                seen.add(visit)
+            elif (product := self._products.get(id(node))) is not None:
+                _, own, term = product
+                operands = (term,)
+                if enclosed or isinstance(node, expr.DivisionExpression):
+                    self._watch(own + factors)
+                    enclosed = True
+                else:
+                    factors += own
+            elif not isinstance(node, expr.SumExpression | expr.NegationExpression):
+                if not _is_defined_everywhere(node):
+                    self._watch(factors)
+                enclosed = enclosed or not _is_scaling(node)
+            pending += [(operand, factors, enclosed) for operand in operands]
+
+    def _watch(self, factors: _Factors) -> None:
+        self._watched.update((id(each), each) for each in factors)
+
+
+def _parts(factor: Any) -> _Factors:
+    """The subexpressions of which one must be 0 for the factor to be."""
+    parts, pending = [], [factor]
+    while pending:
+        node = pending.pop()
+        if node.__class__ in native_types:
+            parts += [] if node else [node]
+        elif isinstance(node, _PRODUCTS):
+            pending += node.args
+        elif isinstance(node, expr.DivisionExpression):
+            pending.append(node.args[0])
+        else:
+            parts.append(node)
+    return tuple(parts)
+
+
+def _is_scaling(node: Any) -> bool:
+    return isinstance(node, expr.DivisionExpression) and node.args[1].__class__ in native_types
+
+
+def _is_defined_everywhere(node: Any) -> bool:
+    if isinstance(node, expr.PowExpression):
+        exponent = node.args[1]
+        if exponent.__class__ not in native_types:
+            exponent = exponent() if exponent.is_fixed() else -1
+        return exponent >= 0 and exponent % 1 == 0
+    return isinstance(node, _PRODUCTS) or _is_scaling(node) or node.getname() in _DEFINED_EVERYWHERE
