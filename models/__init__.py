@@ -1,6 +1,6 @@
 """Pyomo models with known answers, for tests and benchmarks. See docs/models.md."""
 
-from . import complementarity, hock_schittkowski, irregular, mpec, scalable
+from . import complementarity, hock_schittkowski, irregular, mpec, process, scalable
 from .case import Case
 from .violation import violation
 
@@ -12,6 +12,7 @@ __all__ = [
     "IRREGULAR",
     "MPEC",
     "NONLINEAR",
+    "PROCESS",
     "SCALABLE",
     "Case",
     "violation",
@@ -21,8 +22,9 @@ HOCK_SCHITTKOWSKI = hock_schittkowski.CASES
 SCALABLE = scalable.CASES
 IRREGULAR = irregular.CASES
 NONLINEAR = (*HOCK_SCHITTKOWSKI, *SCALABLE, *IRREGULAR)
+PROCESS = process.CASES
 COMPLEMENTARITY = complementarity.CASES
 MPEC = mpec.CASES
 INFEASIBLE = irregular.INFEASIBLE
 
-CASES = {case.name: case for case in (*NONLINEAR, *COMPLEMENTARITY, *MPEC, *INFEASIBLE)}
+CASES = {case.name: case for case in (*NONLINEAR, *PROCESS, *COMPLEMENTARITY, *MPEC, *INFEASIBLE)}

@@ -153,7 +153,7 @@ class Generator:
     """Expressions that are defined everywhere: operands are squeezed into their operators' domains."""
 
     def __init__(self, rng, operators, plain=False):
-        """`plain` keeps to what ASL is given: no defined variables, constants, cancelling or fragile powers."""
+        """`plain` suits ASL: no defined variables, unfolded constants, cancelling or fragile powers."""
         self.plain = plain
         self.rng, self.operators, self.variables = rng, [*operators, *ARITHMETIC], 0
         self._emphasis = operators
