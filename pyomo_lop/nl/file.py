@@ -48,6 +48,8 @@ class NlFile:
     """By what they are on and their name. Entries that the file leaves out are zero."""
     functions: tuple[ExternalFunction, ...]
     strings: tuple[bytes, ...]
+    may_cancel: bool = True
+    """False if it is known that no variable cancels within a sum."""
 
     @property
     def n(self) -> int:

@@ -236,6 +236,11 @@ def test_an_operand_whose_variables_all_cancel_is_a_constant():
     close(nl.make_problem(file).functions.values(np.array([2.0, 2.0]))[1], [2 * math.cos(1)])
 
 
+def test_a_variable_that_cancels_behind_a_constant_operand_is_kept_from_asl():
+    model = small_model(lambda m: ((m.z + 1 - m.z) * m.x - m.x + m.y) * m.z)
+    assert not examine(write_directly(*arguments(model)).file).suitable
+
+
 def test_unused_members_of_a_variable_are_not_looked_at(monkeypatch):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(100))

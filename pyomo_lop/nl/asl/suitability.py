@@ -38,7 +38,7 @@ def examine(nl: NlFile) -> Verdict:
     forest = nl.forest
     if not nl.n or nl.defined or not forest.uses_only(*_RELIABLE) or _has_fragile_power(forest):
         return Verdict(False)
-    if _is_unsimplified(forest) or _has_cancelling_variable(forest):
+    if _is_unsimplified(forest) or (nl.may_cancel and _has_cancelling_variable(forest)):
         return Verdict(False)
     if forest.size <= DEEPEST or forest.tree_sizes.max() <= DEEPEST:
         return Verdict(True)

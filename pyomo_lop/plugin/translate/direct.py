@@ -107,6 +107,7 @@ def _written(draft: Draft, required: list[Any], extras: list[ExtraVariables]) ->
         suffixes={},
         functions=walker.externals.functions(),
         strings=tuple(walker.externals.strings),
+        may_cancel=walker.has_cancelled,
     )
     return Written(file, variables, rows, walker.externals.libraries())
 

@@ -67,6 +67,7 @@ class Walker:
         self.definitions: list[Tree] = []
         self.externals = Externals()
         self.bounds = Bounds()
+        self.has_cancelled = False
         self._numbers: dict[int, int] = {}
         self._known: dict[int, Form] = {}
         self._used_once: dict[int, Form] = {}
@@ -95,10 +96,13 @@ class Walker:
 
     def _variable(self, variable: Any, depth: int) -> Form:
         key = id(variable)
-        form = self._known.get(key)
-        if form is None:
-            form = self._known[key] = self._fixed(variable) if variable.fixed else self.number(variable)
-        return form
+        if (form := self._known.get(key)) is not None:
+            return form
+        if variable.fixed:
+            return self._fixed(variable)
+        number = self._known[key] = self._numbers[key] = len(self.variables)
+        self.variables.append(variable)
+        return number
 
     def _fixed(self, variable: Any) -> float:
         value, (lower, upper) = self._datum(variable, 0), self.bounds.of(variable)
@@ -177,6 +181,8 @@ class Walker:
                 constant += form
             else:
                 linear[form] = linear.get(form, 0.0) + 1.0
+        if 0.0 in linear.values():
+            self.has_cancelled = True
         return (1.0, constant, linear, terms) if linear or terms else constant
 
     def _monomial(self, node: Any, depth: int) -> Form:

@@ -38,6 +38,7 @@ _POLYNOMIAL = {
 _POLYNOMIAL_DEPTH = 8
 _FACTORS = {expr.ProductExpression: (0, 1), expr.MonomialTermExpression: (0,), expr.DivisionExpression: (0,)}
 """The operands that make the whole 0."""
+_REDUCIBLE = frozenset((*_FACTORS, expr.PowExpression, expr.Expr_ifExpression))
 
 
 class _Fixed(NamedTuple):
@@ -93,10 +94,11 @@ class Lifting:
     def _constraint(self, constraint: Any) -> Any:
         """None if it has no finite bound now."""
         lower, body, upper = constraint.to_bounded_expression()
-        varying = [bound for bound in (lower, upper) if bound.__class__ not in native_types]
-        self._note_bounds(lower, upper)
-        self.bounds.update((id(bound), bound) for bound in varying)
-        least, _, most = constraint.to_bounded_expression(True) if varying else (lower, body, upper)
+        least, most = lower, upper
+        if varying := [bound for bound in (lower, upper) if bound.__class__ not in native_types]:
+            self._note_bounds(lower, upper)
+            self.bounds.update((id(bound), bound) for bound in varying)
+            least, _, most = constraint.to_bounded_expression(True)
         if least in (None, -math.inf) and most in (None, math.inf):
             return None
         lifted = self._placed(self._lifted(body))
@@ -139,7 +141,7 @@ class Lifting:
                 child = node
                 if not varies:
                     result = self._fixed(node, done)
-                elif (result := self._reduced(node, done)) is None:
+                elif node.__class__ not in _REDUCIBLE or (result := self._reduced(node, done)) is None:
                     result = self._rebuilt(node, done) if changes else node
                 if node.is_named_expression_type():
                     self.named_expressions.append(node)

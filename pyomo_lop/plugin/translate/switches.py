@@ -6,11 +6,13 @@ undefined somewhere, holds the last use of a variable, or lies inside another no
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from pyomo.common.numeric_types import native_types
 from pyomo.core import expr
 
+_SUMS = expr.SumExpression, expr.NegationExpression
 _PRODUCTS = expr.ProductExpression, expr.MonomialTermExpression, expr.NegationExpression
 _DEFINED_EVERYWHERE = frozenset(("sin", "cos", "atan", "tanh", "asinh"))
 
@@ -20,6 +22,7 @@ _Factors = tuple[Any, ...]
 class Switches:
     def __init__(self) -> None:
         self._watched: dict[int, Any] = {}
+        self._not_zero: dict[int, Any] = {}
         self._products: dict[int, tuple[Any, _Factors, Any]] = {}
 
     @property
@@ -33,9 +36,11 @@ class Switches:
         for part in _parts(factor):
             if part.__class__ in native_types:
                 return True
-            if part() == 0:
-                self._watch((part,))
-                return True
+            if id(part) not in self._not_zero:
+                if part() == 0:
+                    self._watch((part,))
+                    return True
+                self._not_zero[id(part)] = part
         return False
 
     def add_product(self, product: Any, factor: Any, term: Any) -> None:
@@ -57,36 +62,37 @@ class Switches:
 
     def _descend(self, roots: list[Any], gated: dict[int, _Factors], lasting: set[int]) -> None:
         """Sort the variables by whether some use is under no factor, and watch the other two cases."""
-        pending: list[tuple[Any, _Factors, bool]] = [(root, (), False) for root in roots]
+        pending: list[tuple[Sequence[Any], _Factors, bool]] = [(roots, (), False)]
         seen = set()
         while pending:
-            node, factors, enclosed = pending.pop()
-            if node.__class__ in native_types:
-                continue
-            if not node.is_expression_type():
-                if not factors:
-                    lasting.add(id(node))
-                elif not node.is_fixed():
-                    gated[id(node)] = factors
-                continue
-            operands = node.args
-            if node.is_named_expression_type():
-                if (visit := (id(node), enclosed, *sorted(set(map(id, factors))))) in seen:
+            nodes, factors, enclosed = pending.pop()
+            for node in nodes:
+                if node.__class__ in native_types or id(node) in lasting:
                     continue
-                seen.add(visit)
-            elif (product := self._products.get(id(node))) is not None:
-                _, own, term = product
-                operands = (term,)
-                if enclosed or isinstance(node, expr.DivisionExpression):
-                    self._watch(own + factors)
-                    enclosed = True
-                else:
-                    factors += own
-            elif not isinstance(node, expr.SumExpression | expr.NegationExpression):
-                if not _is_defined_everywhere(node):
-                    self._watch(factors)
-                enclosed = enclosed or not _is_scaling(node)
-            pending += [(operand, factors, enclosed) for operand in operands]
+                if not node.is_expression_type():
+                    if not factors:
+                        lasting.add(id(node))
+                    elif not node.is_fixed():
+                        gated[id(node)] = factors
+                elif not node.is_named_expression_type():
+                    pending.append(self._below(node, factors, enclosed))
+                elif (visit := (id(node), enclosed, *sorted(set(map(id, factors))))) not in seen:
+                    seen.add(visit)
+                    pending.append((node.args, factors, enclosed))
+
+    def _below(self, node: Any, factors: _Factors, enclosed: bool) -> tuple[Sequence[Any], _Factors, bool]:
+        """The operands to look at, the factors above them, and whether they are inside a nonlinear term."""
+        if (product := self._products.get(id(node))) is not None:
+            _, own, term = product
+            if not enclosed and node.__class__ is not expr.DivisionExpression:
+                return (term,), factors + own, False
+            self._watch(factors + own)
+            return (term,), factors, True
+        if isinstance(node, _SUMS):
+            return node.args, factors, enclosed
+        if factors and not _is_defined_everywhere(node):
+            self._watch(factors)
+        return node.args, factors, enclosed or not _is_scaling(node)
 
     def _watch(self, factors: _Factors) -> None:
         self._watched.update((id(each), each) for each in factors)
