@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Vector, dot, norm, scatter_add
-from pyomo_lop.methods.complementarity.frame import Frame, Step, as_iterates
+from pyomo_lop.methods.complementarity.scaled import ScaledConditions, Step, as_iterates
 from pyomo_lop.methods.complementarity.semismooth import Finisher
 from pyomo_lop.methods.halt import Halt
 from pyomo_lop.methods.interior.sides import step_to_boundary
@@ -52,7 +52,7 @@ class _Direction(NamedTuple):
 class _State:
     """A point, its scaled slacks and multipliers. Side i limits condition[i], from below if sign[i] = 1."""
 
-    frame: Frame
+    scaled: ScaledConditions
     condition: Indices
     sign: Vector
     point: Point
@@ -60,22 +60,22 @@ class _State:
     w: Vector
 
     @classmethod
-    def at(cls, frame: Frame, point: Point) -> _State:
-        above, below, f = frame.sides(point)
+    def at(cls, scaled: ScaledConditions, point: Point) -> _State:
+        above, below, f = scaled.sides(point)
         distances = np.column_stack([above, below])
         condition, is_high = np.nonzero(np.isfinite(distances))
         sign, s = np.where(is_high, -1.0, 1.0), distances[condition, is_high]
         # A distant limit gets a small multiplier, or its product would dominate μ.
         nearness = np.minimum(1.0, np.median(s) / s) if s.size else s
         w = np.maximum(sign * f[condition], 0.0) + (_mean_size(f) or 1.0) * nearness
-        return cls(frame, condition, sign, point, s, w)
+        return cls(scaled, condition, sign, point, s, w)
 
     def total(self, values: Vector) -> Vector:
         return scatter_add(self.condition, values, self.point.x.size)
 
     @property
     def imbalance(self) -> Vector:
-        return self.point.f / self.frame.f_unit - self.total(self.sign * self.w)
+        return self.point.f / self.scaled.f_unit - self.total(self.sign * self.w)
 
     @property
     def mu(self) -> float:
@@ -88,8 +88,8 @@ class _State:
     def direction(self, products: Vector | float) -> _Direction:
         """The Newton step towards s·w = products."""
         change = products / self.s - self.w
-        dx = self.frame.system.solve(self.total(self.sign * change) - self.imbalance)
-        ds = self.sign * (self.point.slopes[0].dot(dx) / self.frame.h_unit)[self.condition]
+        dx = self.scaled.system.solve(self.total(self.sign * change) - self.imbalance)
+        ds = self.sign * (self.point.slopes[0].dot(dx) / self.scaled.h_unit)[self.condition]
         return _Direction(dx, ds, change - self.w / self.s * ds)
 
     def longest(self, direction: _Direction, fraction: float) -> float:
@@ -99,17 +99,17 @@ class _State:
 
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
-    frame, start = Frame.opening(problem, options, general=False)
-    yield from as_iterates(problem, _steps(frame, start))
+    scaled, start = ScaledConditions.opening(problem, options, general=False)
+    yield from as_iterates(problem, _steps(scaled, start))
 
 
-def _steps(frame: Frame, point: Point) -> Iterator[Step]:
+def _steps(scaled: ScaledConditions, point: Point) -> Iterator[Step]:
     yield Step(point, {"mu": 0.0, "step": 0.0})
     push = _PUSH
     for _ in range(_MOST_PATHS):
-        point = _pushed_inside(frame, point, push)
-        frame = frame.scaled_at(point)
-        state = yield from _follow_path(_State.at(frame, point))
+        point = _pushed_inside(scaled, point, push)
+        scaled = scaled.rescaled_at(point)
+        state = yield from _follow_path(_State.at(scaled, point))
         point, push = state.point, _WIDENING * max(push, _mean_size(state.s))
         if not state.s.size:
             break
@@ -118,11 +118,13 @@ def _steps(frame: Frame, point: Point) -> Iterator[Step]:
 
 def _follow_path(state: _State) -> Generator[Step, None, _State]:
     """Returns the state at which the steps stall."""
-    frame, merits = state.frame, [state.merit]
+    scaled, merits = state.scaled, [state.merit]
     lengths: list[float] = []
-    finisher = Finisher(frame, state.point, {"mu": 0.0, "step": 1.0})
+    finisher = Finisher(scaled, state.point, {"mu": 0.0, "step": 1.0})
     while not _has_stalled(merits, lengths):
-        frame.system.factorise(state.point, state.total(state.w / state.s) / frame.h_unit, 1 / frame.f_unit)
+        scaled.system.factorise(
+            state.point, state.total(state.w / state.s) / scaled.h_unit, 1 / scaled.f_unit
+        )
         ceiling = _ALLOWED_RISE * min(merits[0], max(merits[-_MEMORY:]))
         searches = (_line_search(state, direction, ceiling) for direction in _directions(state))
         if not (moved := next(filter(None, searches), None)):
@@ -137,11 +139,11 @@ def _follow_path(state: _State) -> Generator[Step, None, _State]:
     return state
 
 
-def _pushed_inside(frame: Frame, point: Point, push: float) -> Point:
+def _pushed_inside(scaled: ScaledConditions, point: Point, push: float) -> Point:
     """At least `push` scaled units from each bound, or a share of the way to the other."""
-    conditions = frame.conditions
+    conditions = scaled.conditions
     margin = np.minimum(
-        push * frame.x_unit, min(push, _LARGEST_SHARE) * (conditions.upper - conditions.lower)
+        push * scaled.x_unit, min(push, _LARGEST_SHARE) * (conditions.upper - conditions.lower)
     )
     if inside := conditions.differentiable_at(
         np.clip(point.x, conditions.lower + margin, conditions.upper - margin)
@@ -176,7 +178,7 @@ def _directions(state: _State) -> Iterator[_Direction]:
 
 
 def _line_search(state: _State, direction: _Direction, reference: float) -> tuple[_State, float] | None:
-    conditions, length = state.frame.conditions, state.longest(direction, _TO_BOUNDARY)
+    conditions, length = state.scaled.conditions, state.longest(direction, _TO_BOUNDARY)
     for _ in range(_MOST_HALVINGS):
         if point := conditions.differentiable_at(conditions.clip(state.point.x + length * direction.x)):
             trial = replace(

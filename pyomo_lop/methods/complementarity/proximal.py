@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_lop.arrays import Vector, dot, largest, norm
-from pyomo_lop.methods.complementarity.frame import Frame, Step, as_iterates
+from pyomo_lop.methods.complementarity.scaled import ScaledConditions, Step, as_iterates
 from pyomo_lop.methods.complementarity.semismooth import Finisher
 from pyomo_lop.methods.halt import Halt
 from pyomo_lop.options import Options
@@ -46,7 +46,7 @@ class _Place(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Curve:
-    frame: Frame
+    scaled: ScaledConditions
     anchor: Vector
     size: float
     """Of a typical scaled variable. It is also μ₀."""
@@ -63,7 +63,7 @@ class _Curve:
 
     def settle(self, guess: Vector, reach: float) -> _Place | None:
         """Newton's method at right angles to the curve, as long as its steps contract from within `reach`."""
-        conditions, tolerance = self.frame.conditions, _ON_CURVE * min(1.0, 10 * reach)
+        conditions, tolerance = self.scaled.conditions, _ON_CURVE * min(1.0, 10 * reach)
         for corrections in range(_MOST_CORRECTIONS):
             point = conditions.differentiable_at(conditions.clip(guess[:-1]))
             if point is None:
@@ -81,13 +81,13 @@ class _Curve:
         return None
 
     def _metric(self, point: Point) -> Vector:
-        return np.append(1 / (np.abs(point.x) + self.size * self.frame.x_unit), 1.0)
+        return np.append(1 / (np.abs(point.x) + self.size * self.scaled.x_unit), 1.0)
 
     def _linearise(self, point: Point, log_weight: float) -> tuple[Vector, Vector]:
         """The Newton step at a fixed weight, and the tangent along which the weight falls."""
-        frame, t = self.frame, 1 / (1 + np.exp(-log_weight))
-        above, below, f = frame.sides(point)
-        pull, mu = (point.h - self.anchor) / frame.h_unit, self.size * math.sqrt(t)
+        scaled, t = self.scaled, 1 / (1 + np.exp(-log_weight))
+        above, below, f = scaled.sides(point)
+        pull, mu = (point.h - self.anchor) / scaled.h_unit, self.size * math.sqrt(t)
         g = (1 - t) * f + t * pull
         low_excess, low_slope, low_by_mu = _smoothed_plus(g - above, mu)
         high_excess, high_slope, high_by_mu = _smoothed_plus(-g - below, mu)
@@ -95,22 +95,22 @@ class _Curve:
         by_g = 1 - low_slope - high_slope
         by_h = low_slope + high_slope + t * by_g
         by_weight = (1 - t) * (by_g * t * (pull - f) + mu / 2 * (high_by_mu - low_by_mu))
-        frame.system.factorise(point, by_h / frame.h_unit, (1 - t) * by_g / frame.f_unit)
-        return np.append(frame.system.solve(-values), 0.0), np.append(frame.system.solve(by_weight), -1.0)
+        scaled.system.factorise(point, by_h / scaled.h_unit, (1 - t) * by_g / scaled.f_unit)
+        return np.append(scaled.system.solve(-values), 0.0), np.append(scaled.system.solve(by_weight), -1.0)
 
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
-    frame, start = Frame.opening(problem, options, general=False)
-    yield from as_iterates(problem, _steps(frame, start))
+    scaled, start = ScaledConditions.opening(problem, options, general=False)
+    yield from as_iterates(problem, _steps(scaled, start))
 
 
-def _steps(frame: Frame, start: Point) -> Iterator[Step]:
+def _steps(scaled: ScaledConditions, start: Point) -> Iterator[Step]:
     off_curve = {"weight": 0.0, "arc": 0.0}
     yield Step(start, off_curve)
-    size = max(1.0, norm(start.x / frame.x_unit) / math.sqrt(start.x.size))
-    jitter = _JITTER * size * frame.h_unit * np.random.default_rng(0).uniform(-1, 1, start.x.size)
-    curve, finisher = _Curve(frame, start.h + jitter, size), Finisher(frame, start, off_curve)
-    first_weight = _FIRST_WEIGHT + math.log1p(largest(start.f / frame.f_unit) / size)
+    size = max(1.0, norm(start.x / scaled.x_unit) / math.sqrt(start.x.size))
+    jitter = _JITTER * size * scaled.h_unit * np.random.default_rng(0).uniform(-1, 1, start.x.size)
+    curve, finisher = _Curve(scaled, start.h + jitter, size), Finisher(scaled, start, off_curve)
+    first_weight = _FIRST_WEIGHT + math.log1p(largest(start.f / scaled.f_unit) / size)
     if not (place := curve.settle(np.append(start.x, first_weight), math.inf)):
         raise Halt(Status.FAILURE, "the perturbed problem has no root near the start")
     arc = 1.0

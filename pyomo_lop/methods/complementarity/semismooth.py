@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyomo_lop.arrays import Vector
-from pyomo_lop.methods.complementarity.frame import Frame, Step, as_iterates
+from pyomo_lop.methods.complementarity.scaled import ScaledConditions, Step, as_iterates
 from pyomo_lop.options import Options
 from pyomo_lop.problem.conditions import Conditions, Point
 from pyomo_lop.problem.model import Iterate, Problem
@@ -27,44 +27,44 @@ _WORTH_RETRYING = 0.1
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
     """These steps alone: the semismooth Newton method, for a warm start or out of a local minimum."""
-    frame, start = Frame.opening(problem, options, general=False)
+    scaled, start = ScaledConditions.opening(problem, options, general=False)
     yield from as_iterates(problem, iter([Step(start, {})]))
-    yield from as_iterates(problem, newton_finish(frame, start, {}, LONG_PATIENCE))
+    yield from as_iterates(problem, newton_finish(scaled, start, {}, LONG_PATIENCE))
 
 
 class Finisher:
     """Watches the points of a method, and tries the finish from those that promise most."""
 
-    def __init__(self, frame: Frame, start: Point, details: dict[str, float]) -> None:
-        self._frame, self._details = frame, details
-        self._active = _active_set(frame, start)
+    def __init__(self, scaled: ScaledConditions, start: Point, details: dict[str, float]) -> None:
+        self._scaled, self._details = scaled, details
+        self._active = _active_set(scaled, start)
         self._tried_error = np.inf
 
     def if_settled(self, point: Point) -> Iterator[Step]:
-        previous, self._active = self._active, _active_set(self._frame, point)
+        previous, self._active = self._active, _active_set(self._scaled, point)
         settled = np.count_nonzero(previous != self._active) <= _SETTLED_SHARE * previous.size
-        if settled and self._frame.error(point) < _WORTH_RETRYING * self._tried_error:
+        if settled and self._scaled.error(point) < _WORTH_RETRYING * self._tried_error:
             yield from self.unless_tried(point)
 
     def unless_tried(self, point: Point) -> Iterator[Step]:
-        if (error := self._frame.error(point)) != self._tried_error:
+        if (error := self._scaled.error(point)) != self._tried_error:
             self._tried_error = error
-            yield from newton_finish(self._frame, point, self._details)
+            yield from newton_finish(self._scaled, point, self._details)
 
 
 def newton_finish(
-    frame: Frame, point: Point, details: dict[str, float], patience: int = 1
+    scaled: ScaledConditions, point: Point, details: dict[str, float], patience: int = 1
 ) -> Generator[Step, None, Point]:
     """Returns the best point once more than `patience` steps running have made no progress.
 
     Progress is to halve the residual, or the number of changes to the active set.
     """
-    active = _active_set(frame, point)
-    best, least_error, fewest_changes, idle = point, frame.error(point), np.inf, 0
-    while least_error > 0 and idle <= patience and (trial := _newton_step(frame, point, active)):
-        point, previous, active = trial, active, _active_set(frame, trial)
+    active = _active_set(scaled, point)
+    best, least_error, fewest_changes, idle = point, scaled.error(point), np.inf, 0
+    while least_error > 0 and idle <= patience and (trial := _newton_step(scaled, point, active)):
+        point, previous, active = trial, active, _active_set(scaled, trial)
         yield Step(point, details)
-        error, changes = frame.error(point), int(np.count_nonzero(previous != active))
+        error, changes = scaled.error(point), int(np.count_nonzero(previous != active))
         idle = (
             0
             if error <= _PROGRESS * least_error or 0 < changes <= _PROGRESS * fewest_changes < np.inf
@@ -76,17 +76,17 @@ def newton_finish(
     return best
 
 
-def _active_set(frame: Frame, point: Point) -> NDArray[np.int8]:
+def _active_set(scaled: ScaledConditions, point: Point) -> NDArray[np.int8]:
     """−1 where H belongs on its lower limit, 1 on its upper limit, and 0 where F belongs at zero."""
-    above, below, f = frame.sides(point)
+    above, below, f = scaled.sides(point)
     return (-f > below).astype(np.int8) - (f > above)
 
 
-def _newton_step(frame: Frame, point: Point, active: NDArray[np.int8]) -> Point | None:
-    conditions, held = frame.conditions, active != 0
+def _newton_step(scaled: ScaledConditions, point: Point, active: NDArray[np.int8]) -> Point | None:
+    conditions, held = scaled.conditions, active != 0
     limits = np.where(active < 0, conditions.low, conditions.high)
-    frame.system.factorise(point, 1.0 * held, 1.0 * ~held)
-    x = point.x + frame.system.solve(np.where(held, limits - point.h, -point.f))
+    scaled.system.factorise(point, 1.0 * held, 1.0 * ~held)
+    x = point.x + scaled.system.solve(np.where(held, limits - point.h, -point.f))
     x = conditions.clip(np.where(held & conditions.limits_unknown, limits, x))
     return None if np.array_equal(x, point.x) else _defined_towards(conditions, point.x, x)
 

@@ -12,7 +12,7 @@ from functools import partial
 from itertools import islice
 
 from pyomo_lop.errors import EvaluationError
-from pyomo_lop.methods.complementarity.frame import Frame, Step
+from pyomo_lop.methods.complementarity.scaled import ScaledConditions, Step
 from pyomo_lop.methods.complementarity.semismooth import LONG_PATIENCE, Finisher, newton_finish
 from pyomo_lop.methods.halt import Halt
 from pyomo_lop.methods.lower_order.gauss_newton import gauss_newton
@@ -27,24 +27,24 @@ _FRUITLESS_SUBPROBLEMS = 4
 _PROGRESS = 0.9
 
 
-def penalty_steps(frame: Frame, start: Point, box: Box, options: Options) -> Iterator[Step]:
+def penalty_steps(scaled: ScaledConditions, start: Point, box: Box, options: Options) -> Iterator[Step]:
     parameters = options.parameters(Parameters)
-    point, rho, conditions = start, parameters.rho0, frame.conditions
+    point, rho, conditions = start, parameters.rho0, scaled.conditions
     yield Step(point, _columns(rho))
     if options.warmstart and parameters.newton_finish:
-        point = yield from newton_finish(frame, point, _columns(rho), LONG_PATIENCE)
+        point = yield from newton_finish(scaled, point, _columns(rho), LONG_PATIENCE)
     best, fruitless = point, 0
     while rho <= parameters.rho_max:
         try:
-            point, has_root = yield from _subproblem(frame, point, box, rho, options.p, parameters)
+            point, has_root = yield from _subproblem(scaled, point, box, rho, options.p, parameters)
             is_lost_outside = not has_root and (conditions.clip(point.x) != point.x).any()
         except EvaluationError:
             has_root, is_lost_outside = False, True
         if is_lost_outside:
             box = conditions.lower, conditions.upper
             point = conditions.differentiable_at(conditions.clip(point.x)) or start
-        frame = frame.scaled_at(point)
-        if frame.error(point) < _PROGRESS * frame.error(best):
+        scaled = scaled.rescaled_at(point)
+        if scaled.error(point) < _PROGRESS * scaled.error(best):
             best, fruitless = point, 0
         elif not has_root and (fruitless := fruitless + 1) >= _FRUITLESS_SUBPROBLEMS:
             raise Halt(Status.FAILURE, "the penalty equations have a local minimum that is no solution")
@@ -53,11 +53,11 @@ def penalty_steps(frame: Frame, start: Point, box: Box, options: Options) -> Ite
 
 
 def _subproblem(
-    frame: Frame, start: Point, box: Box, rho: float, p: float, parameters: Parameters
+    scaled: ScaledConditions, start: Point, box: Box, rho: float, p: float, parameters: Parameters
 ) -> Generator[Step, None, tuple[Point, bool]]:
     """Gauss-Newton steps for one ρ. Returns the last point, and whether it is close enough to a root."""
-    steps = gauss_newton(frame, partial(penalty_equations, rho=rho, p=p), start, box, parameters)
-    finisher, point = Finisher(frame, start, _columns(rho)), start
+    steps = gauss_newton(scaled, partial(penalty_equations, rho=rho, p=p), start, box, parameters)
+    finisher, point = Finisher(scaled, start, _columns(rho)), start
     for point, residual, radius in islice(steps, parameters.subproblem_max_iter):
         yield Step(point, _columns(rho, radius))
         if parameters.newton_finish:

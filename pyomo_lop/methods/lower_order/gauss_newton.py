@@ -13,8 +13,8 @@ import numpy as np
 
 from pyomo_lop.arrays import EPSILON, Vector, largest, norm
 from pyomo_lop.errors import EvaluationError
-from pyomo_lop.methods.complementarity.frame import Frame
 from pyomo_lop.methods.complementarity.newton_system import Equations
+from pyomo_lop.methods.complementarity.scaled import ScaledConditions
 from pyomo_lop.methods.lower_order.parameters import Parameters
 from pyomo_lop.methods.lower_order.trust_step import Box, Model, merit
 from pyomo_lop.problem.conditions import Point, has_slopes
@@ -28,21 +28,21 @@ _STALL_WINDOW, _STALL_DECREASE = 5, 0.9
 
 
 def gauss_newton(
-    frame: Frame, reformulation: Reformulation, point: Point, box: Box, parameters: Parameters
+    scaled: ScaledConditions, reformulation: Reformulation, point: Point, box: Box, parameters: Parameters
 ) -> Iterator[tuple[Point, float, float]]:
     """Yields each accepted point with ‖G‖∞ and Δ, and ends when ‖G‖ stops falling."""
-    radius = parameters.radius0 * max(math.sqrt(point.x.size), norm(point.x / frame.x_unit))
-    equations = reformulation(*frame.sides(point))
+    radius = parameters.radius0 * max(math.sqrt(point.x.size), norm(point.x / scaled.x_unit))
+    equations = reformulation(*scaled.sides(point))
     merits = [merit(equations.values)]
     while 0 < merits[-1] < math.inf and not _has_stalled(merits):
-        model = Model.at(frame, point, equations, box)
+        model = Model.at(scaled, point, equations, box)
         for _ in range(_MOST_TRIALS):
             step = model.step(radius, parameters.cauchy_fraction)
             predicted = model.decrease(step)
             if not predicted > 100 * EPSILON * merits[-1]:
                 return
-            if trial := _defined_at(frame, np.clip(point.x + step * frame.x_unit, *box)):
-                equations = reformulation(*frame.sides(trial))
+            if trial := _defined_at(scaled, np.clip(point.x + step * scaled.x_unit, *box)):
+                equations = reformulation(*scaled.sides(trial))
                 ratio = (merits[-1] - merit(equations.values)) / predicted
                 if ratio >= parameters.accept_ratio and has_slopes(trial):
                     break
@@ -59,11 +59,11 @@ def _has_stalled(merits: list[float]) -> bool:
     return len(merits) > _STALL_WINDOW and merits[-1] > _STALL_DECREASE * merits[-1 - _STALL_WINDOW]
 
 
-def _defined_at(frame: Frame, x: Vector) -> Point | None:
+def _defined_at(scaled: ScaledConditions, x: Vector) -> Point | None:
     """Raises EvaluationError only outside the bounds of the variables, where the box may be to blame."""
     try:
-        return frame.conditions.at(x)
+        return scaled.conditions.at(x)
     except EvaluationError:
-        if (frame.conditions.clip(x) != x).any() and np.isfinite(x).all():
+        if (scaled.conditions.clip(x) != x).any() and np.isfinite(x).all():
             raise
         return None

@@ -15,8 +15,8 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_lop.arrays import SparseMatrix, Vector, dot, largest, norm
-from pyomo_lop.methods.complementarity.frame import Frame
 from pyomo_lop.methods.complementarity.newton_system import Equations, NewtonSystem
+from pyomo_lop.methods.complementarity.scaled import ScaledConditions
 from pyomo_lop.problem.conditions import Point
 
 Box = tuple[Vector, Vector]
@@ -44,13 +44,13 @@ class Model:
     up: Vector
 
     @classmethod
-    def at(cls, frame: Frame, point: Point, equations: Equations, box: Box) -> Model:
-        system, unit = frame.system, frame.x_unit
-        matrix = system.factorise(point, equations.by_h / frame.h_unit, equations.by_f / frame.f_unit)
-        scaled = SparseMatrix(matrix.pattern, matrix.values * unit[matrix.pattern.columns])
+    def at(cls, scaled: ScaledConditions, point: Point, equations: Equations, box: Box) -> Model:
+        system, unit = scaled.system, scaled.x_unit
+        matrix = system.factorise(point, equations.by_h / scaled.h_unit, equations.by_f / scaled.f_unit)
+        matrix = SparseMatrix(matrix.pattern, matrix.values * unit[matrix.pattern.columns])
         newton = system.solve(-equations.values) / unit
         down, up = ((bound - point.x) / unit for bound in box)
-        return cls(system, equations.values, scaled, newton, down, up)
+        return cls(system, equations.values, matrix, newton, down, up)
 
     @cached_property
     def gradient(self) -> Vector:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from mcp_support import INF, METHODS, Affine, Formula, make, solution, solve
 
-from pyomo_lop.methods.complementarity.frame import Frame
+from pyomo_lop.methods.complementarity.scaled import ScaledConditions
 from pyomo_lop.methods.lower_order.gauss_newton import gauss_newton
 from pyomo_lop.methods.lower_order.parameters import Parameters
 from pyomo_lop.methods.lower_order.penalty import penalty_equations
@@ -17,10 +17,10 @@ NEITHER_DEFINITE_NOR_M = np.array([[1.0, -1, 0], [1, 1, -17], [4, 0, 1]])
 
 
 def penalty_root(problem, rho, p):
-    frame, point = Frame.opening(problem, Options(scaling="none"), general=False)
+    scaled, point = ScaledConditions.opening(problem, Options(scaling="none"), general=False)
     equations = partial(penalty_equations, rho=rho, p=p)
     *_, (root, residual, _) = gauss_newton(
-        frame, equations, point, (problem.lower, problem.upper), Parameters()
+        scaled, equations, point, (problem.lower, problem.upper), Parameters()
     )
     assert residual < 1e-13
     return root.x

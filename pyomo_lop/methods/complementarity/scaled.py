@@ -25,7 +25,7 @@ class Step(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class ScaledConditions:
     """Methods see x/x_unit, H/h_unit and F/f_unit."""
 
     conditions: Conditions
@@ -36,14 +36,14 @@ class Frame:
     f_unit: Vector
 
     @classmethod
-    def opening(cls, problem: Problem, options: Options, general: bool) -> tuple[Frame, Point]:
-        """The frame, scaled at the start, and the start."""
+    def opening(cls, problem: Problem, options: Options, general: bool) -> tuple[ScaledConditions, Point]:
+        """The conditions, scaled at the start, and the start."""
         conditions = Conditions(problem, general)
         system, ones = NewtonSystem.of(conditions, options.linear_solver), np.ones(conditions.n)
         start = conditions.at(conditions.start)
-        return cls(conditions, system, options.scaling == "auto", ones, ones, ones).scaled_at(start), start
+        return cls(conditions, system, options.scaling == "auto", ones, ones, ones).rescaled_at(start), start
 
-    def scaled_at(self, point: Point) -> Frame:
+    def rescaled_at(self, point: Point) -> ScaledConditions:
         """Units in which every row of ∇H and ∇F, and roughly every column, has largest entry 1."""
         if not self.scales_itself:
             return self
@@ -52,10 +52,10 @@ class Frame:
         sizes, x_unit = np.abs(f_slopes.values), np.ones(point.x.size)
         f_unit = x_unit.copy()
         for _ in range(_EQUILIBRATIONS):
-            scaled = sizes * x_unit[pattern.columns] / f_unit[pattern.rows]
+            entries = sizes * x_unit[pattern.columns] / f_unit[pattern.rows]
             column_sizes = np.zeros(point.x.size)
-            np.maximum.at(column_sizes, pattern.columns, scaled)
-            f_unit *= np.sqrt(_usable(pattern.row_maxima(scaled)))
+            np.maximum.at(column_sizes, pattern.columns, entries)
+            f_unit *= np.sqrt(_usable(pattern.row_maxima(entries)))
             x_unit /= np.sqrt(_usable(column_sizes))
         x_unit /= np.exp(np.log(x_unit).mean())
         h_unit, f_unit = (
