@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from pyomo_lop.nl.asl.library import load_library
 from pyomo_lop.nl.asl.suitability import examine
 from pyomo_lop.nl.evaluator import Evaluator
 from pyomo_lop.nl.file import ON_OBJECTIVES, ON_ROWS, ON_VARIABLES, NlFile
+from pyomo_lop.nl.magnitudes import magnitudes_file, needs_positive_arguments
 from pyomo_lop.nl.tape.evaluator import NumpyEvaluator
 from pyomo_lop.problem.model import Problem, ScaleFactors
 
@@ -44,6 +46,7 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
         user_scaling=_scaling(nl),
         names=nl.names,
         describe_undefined=lambda x: describe_undefined(nl, x, libraries),
+        magnitudes=cache(lambda: _magnitudes(nl, libraries)),
     )
 
 
@@ -70,6 +73,10 @@ def _choose(nl: NlFile, evaluator: str, libraries: Sequence[str]) -> Evaluator:
         with contextlib.suppress(OSError):
             return AslEvaluator(nl, library, verdict.quadratic)
     return NumpyEvaluator(nl, libraries)
+
+
+def _magnitudes(nl: NlFile, libraries: Sequence[str]) -> Evaluator | None:
+    return NumpyEvaluator(magnitudes_file(nl), libraries) if needs_positive_arguments(nl.forest) else None
 
 
 def _bound_duals(nl: NlFile) -> Vector | None:

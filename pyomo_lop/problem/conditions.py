@@ -16,7 +16,7 @@ import numpy as np
 from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector, scatter_add
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.auxiliary import Auxiliaries, find_auxiliaries
-from pyomo_lop.problem.model import Problem
+from pyomo_lop.problem.model import Functions, Problem
 from pyomo_lop.problem.square import SquareSystem, square_system
 from pyomo_lop.problem.start import defined_start, push_inside
 
@@ -105,17 +105,34 @@ class Conditions:
         return point if has_slopes(point) else None
 
     def slopes(self, x: Vector) -> tuple[SparseMatrix, SparseMatrix]:
-        derivatives = self.problem.functions.derivatives
-        try:
-            jacobian = derivatives(self._expand(x))[1]
-        except EvaluationError:
-            jacobian = derivatives(self._expand(push_inside(x, self.lower, self.upper, _PUSH_FOR_SLOPES)))[1]
-        stacked = np.concatenate([np.ones(self.problem.n), jacobian.values])
+        stacked = self._stacked_slopes(self.problem.functions, x)
         by_h, by_f = (
             SparseMatrix(self.pattern, scatter_add(slots, weights * stacked[entries], self.pattern.size))
             for slots, entries, weights in self._slope_maps
         )
         return by_h, by_f
+
+    def magnitudes(self, of_rows: Functions, x: Vector) -> Vector:
+        """Σ|term| for each F, from that of each row."""
+        f = self._f
+        return np.abs(f.weights) * of_rows.values(self._expand(x))[1][f.sources - self.problem.n] + np.abs(
+            f.offsets
+        )
+
+    def magnitude_slopes(self, of_rows: Functions, x: Vector) -> Vector:
+        """The entries of their Jacobian."""
+        slots, entries, weights = self._slope_maps[1]
+        return scatter_add(
+            slots, np.abs(weights) * self._stacked_slopes(of_rows, x)[entries], self.pattern.size
+        )
+
+    def _stacked_slopes(self, functions: Functions, x: Vector) -> Vector:
+        try:
+            jacobian = functions.derivatives(self._expand(x))[1]
+        except EvaluationError:
+            inside = push_inside(x, self.lower, self.upper, _PUSH_FOR_SLOPES)
+            jacobian = functions.derivatives(self._expand(inside))[1]
+        return np.concatenate([np.ones(self.problem.n), jacobian.values])
 
     def _expand(self, x: Vector) -> Vector:
         variables = self._template.copy()

@@ -97,6 +97,8 @@ class Problem:
     names: Names = field(default_factory=Names)
     describe_undefined: Callable[[Vector], str | None] = lambda x: None
     """Which function is undefined at x, and the values of its variables."""
+    magnitudes: Callable[[], Functions | None] = lambda: None
+    """Σ|term| for each row, if the rows hold powers or quotients that need positive arguments."""
 
     @property
     def n(self) -> int:

@@ -17,6 +17,7 @@ from pyomo_lop.methods.complementarity import interior, proximal, semismooth
 from pyomo_lop.methods.registry import Iterates
 from pyomo_lop.options import Options
 from pyomo_lop.problem.conditions import Conditions
+from pyomo_lop.problem.logarithmic import suits_logarithms
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.scaling import Scaled
 from pyomo_lop.problem.square import SquareSystem, square_system
@@ -31,14 +32,13 @@ _METHODS: dict[str, Iterates] = {
     "proximal": proximal.iterates,
     "semismooth": semismooth.iterates,
 }
-_PLAIN_ORDER = "cdlop", "interior", "proximal", "udlop"
+_PLAIN_ORDER = "cdlop", "interior", "proximal"
 _GENERAL_ORDER = "udlop", "interior", "proximal", "cdlop"
-_INTERIOR_ORDER = "interior", "cdlop", "proximal", "udlop"
+_INTERIOR_ORDER = "interior", "cdlop", "proximal"
 # From this many unknowns, the steps that move an active set a little at a time are too many.
 _LARGE = 500
-_RESTARTS, _LARGE_RESTARTS = 30, 3
+_RESTARTS, _LARGE_RESTARTS = 12, 3
 _ITERATIONS_PER_ATTEMPT = 300
-_HIGH_P = 100.0
 
 
 class _Trial(NamedTuple):
@@ -72,19 +72,18 @@ def _trials(driver: Driver, system: SquareSystem) -> Iterator[_Trial]:
     if driver.options.warmstart:
         yield _Trial("semismooth", options)
     is_large = system.unknowns.sum() >= _LARGE
-    order = _INTERIOR_ORDER if is_large else _order_by_structure(problem)
-    for method in order:
+    for method in _order_by_structure(problem, options, is_large):
         yield _Trial(method, options)
-    if driver.best:
-        yield _Trial("semismooth", options, driver.best.x)
-    p = _HIGH_P if options.p < _HIGH_P else Options.p
-    yield _Trial("cdlop", replace(options, p=p), note=f", p={p:g}")
     starts = islice(restarts(problem), _LARGE_RESTARTS if is_large else _RESTARTS)
-    for number, method, start in zip(count(1), cycle(("interior", "cdlop", "proximal")), starts):
+    for number, method, start in zip(count(1), cycle(_PLAIN_ORDER), starts):
         yield _Trial(method, options, start, f", restart {number}")
 
 
-def _order_by_structure(problem: Problem) -> tuple[str, ...]:
+def _order_by_structure(problem: Problem, options: Options, is_large: bool) -> tuple[str, ...]:
+    if options.scaling == "auto" and suits_logarithms(problem):
+        return _PLAIN_ORDER
+    if is_large:
+        return _INTERIOR_ORDER
     try:
         with np.errstate(all="ignore"):
             conditions = Conditions(problem, general=True)
@@ -122,6 +121,11 @@ def _run(driver: Driver, trial: _Trial, give_up: GiveUp | None = None) -> Attemp
     """These methods drop fixed variables themselves, which lets a re-solve find its earlier analyses."""
     problem = driver.problem if trial.start is None else replace(driver.problem, start=trial.start)
     factors = problem.user_scaling if trial.options.scaling != "none" else None
+    # Logarithms are the same in any units, and the magnitudes of the rows are known only in the user's.
+    if factors and trial.options.scaling == "auto" and suits_logarithms(problem):
+        factors = None
+    elif factors:
+        problem = replace(problem, magnitudes=lambda: None)
     scaled = Scaled(problem, factors) if factors else Scaled.identity(problem)
     iterates = map(scaled.restore, _METHODS[trial.method](scaled.problem, trial.options))
     return driver.follow(trial.method + trial.note, iterates, give_up)

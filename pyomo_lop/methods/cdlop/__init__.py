@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from pyomo_lop.methods.complementarity.scaled import ScaledConditions, as_iterates
+from pyomo_lop.methods.complementarity.scaled import as_iterates
 from pyomo_lop.methods.lower_order.continuation import penalty_steps
 from pyomo_lop.methods.lower_order.parameters import Parameters
 from pyomo_lop.options import Options
@@ -14,6 +14,4 @@ __all__ = ["Parameters", "iterates"]
 
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
-    scaled, start = ScaledConditions.opening(problem, options, general=False)
-    box = scaled.conditions.lower, scaled.conditions.upper
-    yield from as_iterates(problem, penalty_steps(scaled, start, box, options))
+    return as_iterates(problem, penalty_steps(problem, options, penalises_limits=False))

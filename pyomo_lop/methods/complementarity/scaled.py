@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from pyomo_lop.errors import EvaluationError
 from pyomo_lop.methods.complementarity.newton_system import NewtonSystem
 from pyomo_lop.options import Options
 from pyomo_lop.problem.conditions import Conditions, Point
+from pyomo_lop.problem.logarithmic import LogarithmicConditions
 from pyomo_lop.problem.model import Iterate, Problem
 
 _EQUILIBRATIONS = 3
@@ -36,12 +38,15 @@ class ScaledConditions:
     f_unit: Vector
 
     @classmethod
-    def opening(cls, problem: Problem, options: Options, general: bool) -> tuple[ScaledConditions, Point]:
-        """The conditions, scaled at the start, and the start."""
-        conditions = Conditions(problem, general)
+    def opening(
+        cls, problem: Problem, options: Options, general: bool, logarithmic: bool = False
+    ) -> tuple[ScaledConditions, Point]:
+        """The conditions, scaled at the start, and the start. Logarithms need no scaling."""
+        conditions = (LogarithmicConditions if logarithmic else Conditions)(problem, general)
         system, ones = NewtonSystem.of(conditions, options.linear_solver), np.ones(conditions.n)
         start = conditions.at(conditions.start)
-        return cls(conditions, system, options.scaling == "auto", ones, ones, ones).rescaled_at(start), start
+        scales_itself = options.scaling == "auto" and not logarithmic
+        return cls(conditions, system, scales_itself, ones, ones, ones).rescaled_at(start), start
 
     def rescaled_at(self, point: Point) -> ScaledConditions:
         """Units in which every row of ∇H and ∇F, and roughly every column, has largest entry 1."""
@@ -67,6 +72,14 @@ class ScaledConditions:
         """H − low, high − H and F, all scaled."""
         conditions, unit = self.conditions, self.h_unit
         return (point.h - conditions.low) / unit, (conditions.high - point.h) / unit, point.f / self.f_unit
+
+    @property
+    def is_logarithmic(self) -> bool:
+        return isinstance(self.conditions, LogarithmicConditions)
+
+    def size(self, point: Point) -> float:
+        """The length of a step that changes every variable by about its own size, or by a unit."""
+        return max(math.sqrt(point.x.size), 0.0 if self.is_logarithmic else norm(point.x / self.x_unit))
 
     def error(self, point: Point) -> float:
         """The length of the scaled natural residual."""

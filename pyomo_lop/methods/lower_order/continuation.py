@@ -3,15 +3,25 @@
 For ρ = ρ₀, σρ₀, σ²ρ₀, ... minimise ½‖G(x, ρ)‖² from the last point. The two methods differ in the box: CDLOP
 keeps every variable within its bounds, and UDLOP leaves the limits of the pairs to the penalty. If
 UDLOP stalls outside the bounds, or finds the functions undefined there, it keeps within them from then on.
+
+A local minimum that is no root is left by proximal subproblems, in which each pair has F + λ·(H − H₀) in
+place of F, with H₀ from the last point. That makes a monotone problem strongly monotone, and any other more
+nearly so. λ rises when a subproblem has no root within reach, and falls when it has.
+
+A model of prices and quantities is taken in logarithms, for as long as the subproblems have roots.
 """
 
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
-from functools import partial
+from dataclasses import dataclass, replace
 from itertools import islice
 
+import numpy as np
+
+from pyomo_lop.arrays import largest
 from pyomo_lop.errors import EvaluationError
+from pyomo_lop.methods.complementarity.newton_system import Equations
 from pyomo_lop.methods.complementarity.scaled import ScaledConditions, Step
 from pyomo_lop.methods.complementarity.semismooth import LONG_PATIENCE, Finisher, newton_finish
 from pyomo_lop.methods.halt import Halt
@@ -20,55 +30,123 @@ from pyomo_lop.methods.lower_order.parameters import Parameters
 from pyomo_lop.methods.lower_order.penalty import penalty_equations
 from pyomo_lop.methods.lower_order.trust_step import Box
 from pyomo_lop.options import Options
-from pyomo_lop.problem.conditions import Point
+from pyomo_lop.problem.conditions import Conditions, Point
+from pyomo_lop.problem.logarithmic import suits_logarithms
+from pyomo_lop.problem.model import Problem
 from pyomo_lop.result import Status
 
-_FRUITLESS_SUBPROBLEMS = 4
-_PROGRESS = 0.9
+# The method ends after this many subproblems that find no root and do not lower the error by a tenth.
+_FRUITLESS_SUBPROBLEMS, _PROGRESS = 8, 0.9
+# Scaled slopes are at most 1. λ rises faster than it falls, so that it stays where subproblems can be solved.
+_FIRST_WEIGHT, _WEIGHT_RISE, _WEIGHT_FALL = 0.1, 5.0, 0.4
+# A proximal subproblem is only a step on the way, so it ends at this share of its first residual.
+_PROXIMAL_ACCURACY = 0.1
+# In logarithms the active set settles at once, but undamped steps are safe only once ratios are this near 1.
+_NEAR_RATIO = 0.1
 
 
-def penalty_steps(scaled: ScaledConditions, start: Point, box: Box, options: Options) -> Iterator[Step]:
-    parameters = options.parameters(Parameters)
-    point, rho, conditions = start, parameters.rho0, scaled.conditions
-    yield Step(point, _columns(rho))
+@dataclass(frozen=True, eq=False)
+class _Subproblem:
+    scaled: ScaledConditions
+    anchor: Point
+    rho: float
+    p: float
+    weight: float = 0.0
+
+    def equations(self, point: Point) -> Equations:
+        above, below, f = self.scaled.sides(point)
+        # An equation's variable is not known, so nothing pulls on it.
+        weights = self.weight * (np.isfinite(above) | np.isfinite(below))
+        pull = weights * (point.h - self.anchor.h) / self.scaled.h_unit
+        equations = penalty_equations(above, below, f + pull, self.rho, self.p)
+        return equations._replace(by_h=equations.by_h + weights * equations.by_f)
+
+    def residual(self) -> float:
+        """At the anchor, where the pull is zero."""
+        return largest(self.equations(self.anchor).values)
+
+    def following(self, had_root: bool, parameters: Parameters) -> _Subproblem:
+        """While λ > 0, ρ grows only at roots of the equations without it."""
+        rho = self.rho
+        if not self.weight or self.residual() <= parameters.subproblem_tol / rho:
+            rho *= parameters.rho_factor
+        weight = _WEIGHT_FALL * self.weight if had_root else max(_WEIGHT_RISE * self.weight, _FIRST_WEIGHT)
+        return replace(self, rho=rho, weight=weight)
+
+    def columns(self, radius: float = 0.0) -> dict[str, float]:
+        """A radius of zero marks a step of the finish."""
+        return {"rho": self.rho, "weight": self.weight, "radius": radius}
+
+
+def penalty_steps(problem: Problem, options: Options, penalises_limits: bool) -> Iterator[Step]:
+    if options.scaling == "auto" and not options.warmstart and suits_logarithms(problem):
+        scaled, start = ScaledConditions.opening(problem, options, penalises_limits, logarithmic=True)
+        last = yield from _continuation(scaled, start, options, penalises_limits)
+        problem = replace(problem, start=last.anchor.variables)
+    scaled, start = ScaledConditions.opening(problem, options, penalises_limits)
+    last = yield from _continuation(scaled, start, options, penalises_limits)
+    if last.rho > (rho_max := options.parameters(Parameters).rho_max):
+        raise Halt(Status.FAILURE, f"the penalty parameter passes rho_max={rho_max:g}")
+    raise Halt(Status.FAILURE, "the penalty equations have a local minimum that is no solution")
+
+
+def _continuation(
+    scaled: ScaledConditions, start: Point, options: Options, penalises_limits: bool
+) -> Generator[Step, None, _Subproblem]:
+    """Returns the subproblem that would come next, once it is not worth solving."""
+    parameters, conditions = options.parameters(Parameters), scaled.conditions
+    box = _box(conditions, penalises_limits)
+    subproblem = _Subproblem(scaled, start, parameters.rho0, options.p, parameters.proximal_perturbation)
+    yield Step(start, subproblem.columns())
     if options.warmstart and parameters.newton_finish:
-        point = yield from newton_finish(scaled, point, _columns(rho), LONG_PATIENCE)
-    best, fruitless = point, 0
-    while rho <= parameters.rho_max:
+        start = yield from newton_finish(scaled, start, subproblem.columns(), LONG_PATIENCE)
+        subproblem = replace(subproblem, anchor=start)
+    finisher, best, fruitless = Finisher(scaled, start, subproblem.columns()), start, 0
+    while subproblem.rho <= parameters.rho_max and fruitless < _FRUITLESS_SUBPROBLEMS:
+        point = subproblem.anchor
         try:
-            point, has_root = yield from _subproblem(scaled, point, box, rho, options.p, parameters)
-            is_lost_outside = not has_root and (conditions.clip(point.x) != point.x).any()
+            point, has_root = yield from _solve(subproblem, box, parameters, finisher)
+            is_lost_outside = not has_root and bool((conditions.clip(point.x) != point.x).any())
         except EvaluationError:
             has_root, is_lost_outside = False, True
         if is_lost_outside:
             box = conditions.lower, conditions.upper
             point = conditions.differentiable_at(conditions.clip(point.x)) or start
         scaled = scaled.rescaled_at(point)
+        subproblem = replace(subproblem, scaled=scaled, anchor=point)
         if scaled.error(point) < _PROGRESS * scaled.error(best):
             best, fruitless = point, 0
-        elif not has_root and (fruitless := fruitless + 1) >= _FRUITLESS_SUBPROBLEMS:
-            raise Halt(Status.FAILURE, "the penalty equations have a local minimum that is no solution")
-        rho *= parameters.rho_factor
-    raise Halt(Status.FAILURE, f"the penalty parameter passes rho_max={parameters.rho_max:g}")
+        else:
+            fruitless += not has_root
+        if not is_lost_outside:
+            if scaled.is_logarithmic and not has_root:
+                break
+            subproblem = subproblem.following(has_root, parameters)
+        if not subproblem.weight:
+            finisher = Finisher(scaled, point, subproblem.columns())
+    return subproblem
 
 
-def _subproblem(
-    scaled: ScaledConditions, start: Point, box: Box, rho: float, p: float, parameters: Parameters
+def _solve(
+    subproblem: _Subproblem, box: Box, parameters: Parameters, finisher: Finisher
 ) -> Generator[Step, None, tuple[Point, bool]]:
-    """Gauss-Newton steps for one ρ. Returns the last point, and whether it is close enough to a root."""
-    steps = gauss_newton(scaled, partial(penalty_equations, rho=rho, p=p), start, box, parameters)
-    finisher, point = Finisher(scaled, start, _columns(rho)), start
+    """Gauss-Newton steps. Returns the last point, and whether it is close enough to a root."""
+    point, tolerance = subproblem.anchor, parameters.subproblem_tol / subproblem.rho
+    if subproblem.weight:
+        tolerance = _PROXIMAL_ACCURACY * subproblem.residual()
+    steps = gauss_newton(subproblem.scaled, subproblem.equations, point, box, parameters)
     for point, residual, radius in islice(steps, parameters.subproblem_max_iter):
-        yield Step(point, _columns(rho, radius))
-        if parameters.newton_finish:
+        yield Step(point, subproblem.columns(radius))
+        if parameters.newton_finish and not (subproblem.scaled.is_logarithmic and residual > _NEAR_RATIO):
             yield from finisher.if_settled(point)
-        if residual <= parameters.subproblem_tol / rho:
+        if residual <= tolerance:
             return point, True
     if parameters.newton_finish:
         yield from finisher.unless_tried(point)
     return point, False
 
 
-def _columns(rho: float, radius: float = 0.0) -> dict[str, float]:
-    """A radius of zero marks a step of the finish."""
-    return {"rho": rho, "radius": radius}
+def _box(conditions: Conditions, penalises_limits: bool) -> Box:
+    """No penalty stands for the bounds of an unpaired variable, so those stay."""
+    penalised = conditions.limits_unknown & penalises_limits
+    return np.where(penalised, -np.inf, conditions.lower), np.where(penalised, np.inf, conditions.upper)

@@ -19,8 +19,8 @@ from pyomo_lop.methods.lower_order.parameters import Parameters
 from pyomo_lop.methods.lower_order.trust_step import Box, Model, merit
 from pyomo_lop.problem.conditions import Point, has_slopes
 
-Reformulation = Callable[[Vector, Vector, Vector], Equations]
-"""G from the scaled H − low, high − H and F."""
+Reformulation = Callable[[Point], Equations]
+"""G, with its slopes by the scaled H and F."""
 
 _VERY_SUCCESSFUL = 0.75
 _MOST_TRIALS = 20
@@ -31,8 +31,8 @@ def gauss_newton(
     scaled: ScaledConditions, reformulation: Reformulation, point: Point, box: Box, parameters: Parameters
 ) -> Iterator[tuple[Point, float, float]]:
     """Yields each accepted point with ‖G‖∞ and Δ, and ends when ‖G‖ stops falling."""
-    radius = parameters.radius0 * max(math.sqrt(point.x.size), norm(point.x / scaled.x_unit))
-    equations = reformulation(*scaled.sides(point))
+    radius = parameters.radius0 * scaled.size(point)
+    equations = reformulation(point)
     merits = [merit(equations.values)]
     while 0 < merits[-1] < math.inf and not _has_stalled(merits):
         model = Model.at(scaled, point, equations, box)
@@ -42,7 +42,7 @@ def gauss_newton(
             if not predicted > 100 * EPSILON * merits[-1]:
                 return
             if trial := _defined_at(scaled, np.clip(point.x + step * scaled.x_unit, *box)):
-                equations = reformulation(*scaled.sides(trial))
+                equations = reformulation(trial)
                 ratio = (merits[-1] - merit(equations.values)) / predicted
                 if ratio >= parameters.accept_ratio and has_slopes(trial):
                     break

@@ -9,7 +9,7 @@ from pyomo_lop.options import ABOVE_ONE, AT_LEAST_ONE, FRACTION, NON_NEGATIVE, P
 
 @dataclass(frozen=True)
 class Parameters:
-    rho0: float = option(1.0, "The first penalty parameter ρ.", POSITIVE)
+    rho0: float = option(1e6, "The first penalty parameter ρ.", POSITIVE)
     rho_factor: float = option(10.0, "ρ grows by this factor after each subproblem.", ABOVE_ONE)
     rho_max: float = option(1e16, "The method gives up beyond this ρ.", POSITIVE)
     subproblem_tol: float = option(
@@ -23,5 +23,8 @@ class Parameters:
     )
     accept_ratio: float = option(
         0.25, "β₂: the share of its predicted decrease that a step must achieve.", FRACTION
+    )
+    proximal_perturbation: float = option(
+        0.0, "λ₀: the first proximal weight. It rises by itself at a local minimum.", NON_NEGATIVE
     )
     newton_finish: bool = option(True, "Try active-set Newton steps once the active set has settled.")

@@ -1,9 +1,11 @@
 """The step of the Gauss-Newton method: it lowers m(d) = ½‖G + A·d‖² within ‖d‖ ≤ Δ and a box.
 
 The step is the dogleg between the steepest-descent and Newton steps, projected on the box. Projection can
-spoil it. Then the variables that it stopped are held at their bounds and the others are solved for again.
-Last, the step moves towards the Cauchy step until it has the share β₁ of that step's decrease in m. The
-Cauchy step follows −D·∇m, where D is the distance to the bound that −∇m points at.
+spoil it. Then a Levenberg-Marquardt step competes with it, in which the variables that run into a bound are
+held there. In logarithms, where all variables have one scale and such a step is at its best, it competes
+whenever the dogleg leaves much of m. Last, the step moves towards the Cauchy step until it has the share β₁
+of that step's decrease in m. The Cauchy step follows −D·∇m, where D is the distance to the bound that −∇m
+points at.
 """
 
 from __future__ import annotations
@@ -21,11 +23,13 @@ from pyomo_lop.problem.conditions import Point
 
 Box = tuple[Vector, Vector]
 
-_SPOILED = 0.5
+# A step is good enough if it has this share of the decrease that it aimed at.
+_NEARLY_ALL, _UNSPOILED = 0.9, 0.5
 _HOLDING_PASSES = 3
 # A pass factorises a system of twice the order. Beyond this order, more iterations are cheaper.
 _LARGEST_HOLDING_ORDER = 2000
-_HOLDING_DAMPING = 0.1
+# A damping of this times m(0)/Δ² keeps the step within about Δ, and vanishes at a root.
+_DAMPING = 0.1
 
 
 def merit(values: Vector) -> float:
@@ -42,6 +46,7 @@ class Model:
     newton: Vector
     down: Vector
     up: Vector
+    is_logarithmic: bool
 
     @classmethod
     def at(cls, scaled: ScaledConditions, point: Point, equations: Equations, box: Box) -> Model:
@@ -50,7 +55,7 @@ class Model:
         matrix = SparseMatrix(matrix.pattern, matrix.values * unit[matrix.pattern.columns])
         newton = system.solve(-equations.values) / unit
         down, up = ((bound - point.x) / unit for bound in box)
-        return cls(system, equations.values, matrix, newton, down, up)
+        return cls(system, equations.values, matrix, newton, down, up, scaled.is_logarithmic)
 
     @cached_property
     def gradient(self) -> Vector:
@@ -62,8 +67,13 @@ class Model:
     def step(self, radius: float, cauchy_fraction: float) -> Vector:
         dogleg = self._dogleg(radius)
         step = self._project(dogleg)
-        if step.size <= _LARGEST_HOLDING_ORDER and self.decrease(step) < _SPOILED * self.decrease(dogleg):
-            step = self._holding_bounds(dogleg, radius)
+        if self.is_logarithmic:
+            falls_short = self.decrease(step) < _NEARLY_ALL * merit(self.values)
+        else:
+            is_small = step.size <= _LARGEST_HOLDING_ORDER
+            falls_short = is_small and self.decrease(step) < _UNSPOILED * self.decrease(dogleg)
+        if falls_short:
+            step = max(step, self._damped(radius), key=self.decrease)
         return self._towards(step, self._cauchy(radius), cauchy_fraction)
 
     def _project(self, step: Vector) -> Vector:
@@ -79,20 +89,21 @@ class Model:
         room = max(radius * radius - dot(descent, descent), 0.0)
         return descent + (math.sqrt(along * along + room) - along) * leg
 
-    def _holding_bounds(self, step: Vector, radius: float) -> Vector:
-        """The best of a few damped least-squares steps, each holding what the steps before ran into."""
-        pattern, held = self.matrix.pattern, np.zeros(step.size, bool)
-        damping = np.full(step.size, _HOLDING_DAMPING * merit(self.values) / (radius * radius))
-        best = projected = self._project(step)
+    def _damped(self, radius: float) -> Vector:
+        """The best of a few Levenberg-Marquardt steps, each holding what the steps before ran into."""
+        pattern, gradient = self.matrix.pattern, self.gradient
+        damping = np.full(gradient.size, _DAMPING * merit(self.values) / (radius * radius))
+        held = np.where(gradient > 0, self.down, self.up) == 0
+        best = projected = np.zeros(gradient.size)
         for _ in range(_HOLDING_PASSES):
-            if not (stopped := projected != step).any():
-                break
-            held |= stopped
             others = SparseMatrix(pattern, self.matrix.values * ~held[pattern.columns])
             rhs = -self.values - self.matrix.dot(projected * held)
             step = np.where(held, projected, self.system.least_squares(others, rhs, damping))
             projected = self._project(step)
             best = max(best, projected * radius / max(radius, norm(projected)), key=self.decrease)
+            if self.decrease(projected) >= _NEARLY_ALL * self.decrease(step):
+                break
+            held |= projected != step
         return best
 
     def _cauchy(self, radius: float) -> Vector:

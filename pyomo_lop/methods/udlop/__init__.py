@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from pyomo_lop.methods.complementarity.scaled import ScaledConditions, as_iterates
+from pyomo_lop.methods.complementarity.scaled import as_iterates
 from pyomo_lop.methods.lower_order.continuation import penalty_steps
 from pyomo_lop.methods.lower_order.parameters import Parameters
 from pyomo_lop.options import Options
@@ -16,9 +14,4 @@ __all__ = ["Parameters", "iterates"]
 
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
-    scaled, start = ScaledConditions.opening(problem, options, general=True)
-    conditions = scaled.conditions
-    # No penalty stands for the bounds of an unpaired variable, so those stay.
-    penalised = conditions.limits_unknown
-    box = np.where(penalised, -np.inf, conditions.lower), np.where(penalised, np.inf, conditions.upper)
-    yield from as_iterates(problem, penalty_steps(scaled, start, box, options))
+    return as_iterates(problem, penalty_steps(problem, options, penalises_limits=True))

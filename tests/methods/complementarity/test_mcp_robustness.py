@@ -92,8 +92,8 @@ def test_a_problem_without_solution_fails_the_same_way_twice():
 
 
 def test_all_attempts_share_the_budget():
-    result = solve(make(lambda x: -1 - (x - 2) ** 2, [0]), max_iter=60)
-    assert (result.status.value, result.iterations) == ("iteration limit", 60)
+    result = solve(make(lambda x: -1 - (x - 2) ** 2, [0]), max_iter=150)
+    assert (result.status.value, result.iterations) == ("iteration limit", 150)
     assert len(result.attempts) > 1
     assert "Worst conditions: c0" in result.message
 

@@ -1,7 +1,5 @@
 """The thesis's examples and rates, with its x ≤ 0, F ≤ 0 posed as upper bounds."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 from mcp_support import INF, METHODS, Affine, Formula, make, solution, solve
@@ -18,7 +16,10 @@ NEITHER_DEFINITE_NOR_M = np.array([[1.0, -1, 0], [1, 1, -17], [4, 0, 1]])
 
 def penalty_root(problem, rho, p):
     scaled, point = ScaledConditions.opening(problem, Options(scaling="none"), general=False)
-    equations = partial(penalty_equations, rho=rho, p=p)
+
+    def equations(at):
+        return penalty_equations(*scaled.sides(at), rho, p)
+
     *_, (root, residual, _) = gauss_newton(
         scaled, equations, point, (problem.lower, problem.upper), Parameters()
     )
