@@ -62,7 +62,10 @@ class Attempt:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The best point found, in the user's units and with AMPL's signs: ∇f = Jᵀ·duals + z_lower + z_upper."""
+    """The best point found, in the user's units and with AMPL's signs: ∇f = Jᵀ·duals + z_lower + z_upper.
+
+    For pairs with no objective, a paired row's dual is its variable, and that variable's z is the row.
+    """
 
     status: Status
     message: str

@@ -20,6 +20,7 @@ from pyomo_lop.problem.requested_scaling import with_requested_scaling
 from pyomo_lop.report import Report
 from pyomo_lop.result import Attempt, Result, Status
 from pyomo_lop.router import route
+from pyomo_lop.verdict.marginals import marginals
 from pyomo_lop.verdict.optimality import Assessment
 from pyomo_lop.version import __version__
 
@@ -64,15 +65,20 @@ def _result(driver: Driver, verdict: Attempt) -> Result:
     status = verdict.status
     if status is Status.FAILURE and point.error <= driver.options.acceptable_tol:
         status = Status.ACCEPTABLE
+    x, y, z = point.x, point.y, point.z
+    if problem.pairs and not problem.has_objective:
+        y, z = marginals(problem, x)
+        if status is Status.ITERATION_LIMIT and not driver.options.max_iter:
+            x = problem.start
     sign = -1.0 if problem.maximise else 1.0
     return Result(
         status=status,
         message=_message(driver, status, verdict),
-        x=point.x,
+        x=x,
         objective=sign * point.objective,
-        duals=sign * point.y,
-        z_lower=sign * np.maximum(point.z, 0.0),
-        z_upper=sign * np.minimum(point.z, 0.0),
+        duals=sign * y,
+        z_lower=sign * np.maximum(z, 0.0),
+        z_upper=sign * np.minimum(z, 0.0),
         infeasibility=point.infeasibility,
         stationarity=point.stationarity,
         complementarity=point.complementarity,
@@ -90,9 +96,9 @@ def _message(driver: Driver, status: Status, verdict: Attempt) -> str:
         reason = f"no point near the start can be evaluated: {reason}"
     lines = [f"iplop {__version__}: {status.value}; {driver.iterations} iterations"]
     if reason:
-        lines.append(
-            reason[0].upper() + reason[1:].rstrip(".") + "." if verdict.method != "check" else reason
-        )
+        # A name, such as an option's, keeps its spelling.
+        is_prose = verdict.method != "check" and reason.split()[0].isalpha()
+        lines.append(reason[0].upper() + reason[1:].rstrip(".") + "." if is_prose else reason)
     if len(driver.attempts) > 1:
         tried = [f"{attempt.method} ({attempt.status.value})" for attempt in driver.attempts]
         lines.append(f"Tried: {'; '.join(tried if len(tried) <= 12 else [*tried[:10], '...', tried[-1]])}.")

@@ -1,5 +1,11 @@
 """Square complementarity problems, written with ``pyomo.mpec.Complementarity``."""
 
-from . import classics, equilibria, free_boundary, random_monotone
+from . import classics, equilibria, free_boundary, general_equilibrium, random_monotone
 
-CASES = (*classics.CASES, *random_monotone.CASES, *equilibria.CASES, *free_boundary.CASES)
+CASES = (
+    *classics.CASES,
+    *random_monotone.CASES,
+    *equilibria.CASES,
+    *general_equilibrium.CASES,
+    *free_boundary.CASES,
+)

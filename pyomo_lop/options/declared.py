@@ -39,6 +39,17 @@ FRACTION = Range(0, 1)
 ABOVE_ONE = Range(1)
 AT_LEAST_ONE = Range(1, includes_low=True)
 
+TRUTH = {
+    "yes": True,
+    "true": True,
+    "on": True,
+    "1": True,
+    "no": False,
+    "false": False,
+    "off": False,
+    "0": False,
+}
+
 
 def option(default: T, description: str, allowed: Range | tuple[str, ...] | None = None) -> T:
     """A dataclass field that users can set by its name. Its type is that of its default."""
@@ -85,6 +96,12 @@ class Options:
     )
     output_file: str = option("", "A file for the iterations and times, in the layout of Ipopt's.")
     warmstart: bool = option(False, "Start from the given values and multipliers, close to the bounds.")
+    restart_limit: int = option(
+        9, "Other starts that `auto` may try on a complementarity problem.", NON_NEGATIVE
+    )
+    start_statistics: bool = option(
+        True, "Begin the log of a complementarity problem by describing its start."
+    )
 
     callback: Callable[[Progress], object] | None = None
     """Called after every iteration; a true return value stops the solve."""

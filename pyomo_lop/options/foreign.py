@@ -6,7 +6,7 @@ import logging
 from collections.abc import Container, Mapping
 from typing import Any
 
-from pyomo_lop.options import ipopt
+from pyomo_lop.options import ipopt, path
 
 _RENAMED = {
     "maxit": "max_iter",
@@ -14,19 +14,10 @@ _RENAMED = {
     "max_cpu_time": "time_limit",
     "max_wall_time": "time_limit",
     "warm_start_init_point": "warmstart",
-    "convergence_tolerance": "tol",
-    "major_iteration_limit": "max_iter",
+    **path.RENAMED,
 }
 _SCALINGS = {"gradient-based": "auto", "equilibration-based": "auto", "user-scaling": "user"}
-_PATH_ONLY = """
-    crash_iteration_limit crash_method crash_minimum_dimension crash_nbchange_limit crash_perturb
-    cumulative_iteration_limit factorization_method gradient_step_limit lemke_start lemke_start_type logfile
-    merit_function minor_iteration_limit nms nms_initial_reference_factor nms_memory_size nms_mstep_frequency
-    nms_searchtype optfile output output_errors output_final_summary output_initial_point
-    output_major_iterations output_minor_iterations output_options output_warnings preprocess
-    proximal_perturbation restart_limit return_best_point
-"""
-_WITHOUT_EFFECT = frozenset((ipopt.IGNORED + _PATH_ONLY).split())
+_WITHOUT_EFFECT = frozenset((ipopt.IGNORED + path.IGNORED).split())
 
 _warned: set[str] = set()
 
@@ -35,7 +26,7 @@ def translate(given: Mapping[str, Any], own_names: Container[str]) -> dict[str, 
     """Rename what has a counterpart here, and drop what has none. Our own names win."""
     translated: dict[str, Any] = {}
     ignored = []
-    for name, value in ipopt.with_options_file(given).items():
+    for name, value in path.with_paths_switches(ipopt.with_options_file(given)).items():
         if name in own_names:
             translated[name] = value
         elif name == "nlp_scaling_method":

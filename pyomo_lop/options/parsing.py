@@ -14,18 +14,8 @@ from typing import Any
 from pyomo_lop.errors import InputError
 from pyomo_lop.methods.registry import METHODS
 from pyomo_lop.options import Options, Range
+from pyomo_lop.options.declared import TRUTH
 from pyomo_lop.options.foreign import translate
-
-_TRUTH = {
-    "yes": True,
-    "true": True,
-    "on": True,
-    "1": True,
-    "no": False,
-    "false": False,
-    "off": False,
-    "0": False,
-}
 
 
 def declared_options(declaring: type) -> list[Field[Any]]:
@@ -104,7 +94,7 @@ def _convert(entry: Field[Any], value: Any) -> Any:
     allowed = entry.metadata["allowed"]
     converted: Any
     if isinstance(entry.default, bool):
-        converted = _TRUTH.get(str(value).lower())
+        converted = TRUTH.get(str(value).lower())
     elif isinstance(allowed, tuple):
         converted = value if isinstance(value, str) and value in allowed else None
     elif isinstance(entry.default, str):

@@ -14,8 +14,9 @@ import numpy as np
 from pyomo_lop.arrays import Indices, Mask, Vector
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem
-from pyomo_lop.problem.square import SquareSystem
+from pyomo_lop.problem.square import SquareSystem, conditions_and_unknowns
 
+# The probes for a constant slope: the candidate goes far, and the other variables move a little.
 _FAR, _NEAR = 1e6, 1e-7
 
 
@@ -41,6 +42,45 @@ class Auxiliaries:
             self.offsets[kept],
             self.is_paired[kept],
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Aliases:
+    """The paired variable variables[k] is slopes[k] times the unpaired originals[k], plus a constant."""
+
+    variables: Indices
+    originals: Indices
+    slopes: Vector
+
+
+def find_aliases(problem: Problem, x: Vector) -> Aliases:
+    """The pairs whose H is one variable after all. Raises EvaluationError."""
+    if not (problem.equalities & problem.linear_rows).any():
+        return Aliases(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))
+    system, jacobian = conditions_and_unknowns(problem), problem.functions.derivatives(x)[1]
+    found, pattern = find_auxiliaries(problem, system, x), jacobian.pattern
+    live = system.unknowns[pattern.columns]
+    lengths = np.bincount(pattern.rows[live], minlength=problem.m)
+    found = found.select(found.is_paired & problem.linear_rows[found.rows] & (lengths[found.rows] == 2))
+    owner = np.full(problem.m, -1)
+    owner[found.rows] = np.arange(found.rows.size)
+    entries = np.flatnonzero(live & (owner[pattern.rows] >= 0))
+    entries = entries[~np.isin(pattern.columns[entries], system.pairs.variables)]
+    k = owner[pattern.rows[entries]]
+    return Aliases(found.variables[k], pattern.columns[entries], found.weights[k] * jacobian.values[entries])
+
+
+def with_auxiliaries_set(problem: Problem, x: Vector) -> Vector:
+    """x with each auxiliary variable at the value of its equation, as far as its bounds allow."""
+    try:
+        found = find_auxiliaries(problem, conditions_and_unknowns(problem), x)
+        settled = x.copy()
+        settled[found.variables] = 0.0
+        rows = problem.functions.values(settled)[1]
+    except EvaluationError:
+        return x
+    settled[found.variables] = found.values(rows)
+    return problem.clip(settled)
 
 
 def find_auxiliaries(problem: Problem, system: SquareSystem, x: Vector) -> Auxiliaries:

@@ -58,7 +58,7 @@ class Conditions:
         """`general` removes the variables that stand for an H. Otherwise every H is a variable."""
         self.problem = problem
         system = square_system(problem)
-        start = _differentiable_start(problem)
+        start = differentiable_start(problem)
         found = find_auxiliaries(problem, system, start)
         self._auxiliaries = removed = found.select(general | ~found.is_paired)
         self._template = start.copy()
@@ -188,7 +188,7 @@ def has_slopes(point: Point) -> bool:
         return False
 
 
-def _differentiable_start(problem: Problem) -> Vector:
+def differentiable_start(problem: Problem) -> Vector:
     start = problem.clip(problem.start)
     try:
         problem.functions.values(start)

@@ -29,12 +29,13 @@ _ROUNDING = 1e-14
 _NONLINEAR_SHARE = 0.25
 
 
-def suits_logarithms(problem: Problem) -> bool:
-    """Whether most variables start positive, and many rows hold powers or quotients."""
+def suits_logarithms(problem: Problem, scaling: str) -> bool:
+    """Whether `scaling` allows them, most variables start positive, and many rows hold powers."""
     movable = problem.lower < problem.upper
     positive = (problem.clip(problem.start) > 0) & movable
     return bool(
-        2 * positive.sum() > movable.sum()
+        scaling not in ("user", "none")
+        and 2 * positive.sum() > movable.sum()
         and np.count_nonzero(~problem.linear_rows) > _NONLINEAR_SHARE * problem.m
         and problem.magnitudes()
     )
@@ -82,11 +83,11 @@ class LogarithmicConditions(Conditions):
         return ((by_total + by_f) / positive - (by_total - by_f) / negative) / 2
 
     def _plain_point(self, x: Vector) -> Point:
-        """A variable on its bound is on it exactly in both forms."""
+        """The start and the bounds are exact in both forms."""
         plain, values = self._plain, self._x_knee * np.sinh(x)
-        return plain.at(
-            np.where(x == self.lower, plain.lower, np.where(x == self.upper, plain.upper, values))
-        )
+        for own, exact in (self.start, plain.start), (self.lower, plain.lower), (self.upper, plain.upper):
+            np.copyto(values, exact, where=x == own)
+        return plain.at(values)
 
     def _parts(self, point: Point) -> tuple[Vector, Vector]:
         """P + ε and N + ε."""

@@ -2,7 +2,7 @@
 
 Every variable that can move needs one condition: a pair or an equation. A fixed variable takes its pair with
 it. An inequality without a partner, like a bound on an unpaired variable, determines nothing: it only rules
-solutions out.
+solutions out. A few equations too many are allowed, since the others may imply them.
 """
 
 from __future__ import annotations
@@ -17,6 +17,9 @@ from pyomo_lop.arrays import Indices, Mask
 from pyomo_lop.errors import InputError, listing
 from pyomo_lop.problem.model import Pairs, Problem
 
+# An economy has one for each numeraire. Many more are a mistake, and each costs a linear solve to find.
+_LARGEST_SURPLUS = 20
+
 
 @dataclass(frozen=True, eq=False)
 class SquareSystem:
@@ -26,19 +29,28 @@ class SquareSystem:
     equations: Mask
     """The unpaired equalities that hold an unknown."""
 
+    @property
+    def surplus(self) -> int:
+        """Conditions less unknowns."""
+        return len(self.pairs) + int(self.equations.sum()) - int(self.unknowns.sum())
+
 
 def square_system(problem: Problem) -> SquareSystem:
-    """Raises InputError unless there are as many conditions as unknowns."""
+    """Raises InputError unless there are as many conditions as unknowns, or a few equations more."""
+    system = conditions_and_unknowns(problem)
+    if not 0 <= system.surplus <= min(_LARGEST_SURPLUS, system.equations.sum()):
+        raise InputError(_explanation(problem, system))
+    return system
+
+
+def conditions_and_unknowns(problem: Problem) -> SquareSystem:
     pattern, movable = problem.functions.jacobian_pattern, problem.lower < problem.upper
     kept = movable[problem.pairs.variables]
     pairs = Pairs(problem.pairs.rows[kept], problem.pairs.variables[kept])
     equations = problem.equalities & _mask(pattern.rows[movable[pattern.columns]], problem.m)
     conditions = equations | _mask(pairs.rows, problem.m)
     occurring = _mask(pattern.columns[conditions[pattern.rows]], problem.n)
-    system = SquareSystem(movable & occurring | _mask(pairs.variables, problem.n), pairs, equations)
-    if conditions.sum() != system.unknowns.sum():
-        raise InputError(_explanation(problem, system))
-    return system
+    return SquareSystem(movable & occurring | _mask(pairs.variables, problem.n), pairs, equations)
 
 
 def _mask(indices: Indices, size: int) -> Mask:

@@ -2,28 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import count, cycle, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_lop.arrays import Vector
-from pyomo_lop.driver import Driver, GiveUp
+from pyomo_lop.driver import Driver
 from pyomo_lop.errors import EvaluationError, InputError
 from pyomo_lop.methods import cdlop, udlop
 from pyomo_lop.methods.complementarity import interior, proximal, semismooth
 from pyomo_lop.methods.registry import Iterates
 from pyomo_lop.options import Options
+from pyomo_lop.problem.auxiliary import with_auxiliaries_set
 from pyomo_lop.problem.conditions import Conditions
 from pyomo_lop.problem.logarithmic import suits_logarithms
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.scaling import Scaled
-from pyomo_lop.problem.square import SquareSystem, square_system
+from pyomo_lop.problem.square import square_system
 from pyomo_lop.result import Attempt, Status
+from pyomo_lop.router.no_solution import explained, linear_conflict
 from pyomo_lop.router.restarts import restarts
-from pyomo_lop.verdict.residuals import is_rounding_error, worst_conditions
+from pyomo_lop.router.surplus import solve_with_surplus
+from pyomo_lop.verdict.optimality import Assessment
+from pyomo_lop.verdict.residuals import is_rounding_error
+from pyomo_lop.verdict.runaway import Runaway
+from pyomo_lop.verdict.statistics import start_statistics
 
 _METHODS: dict[str, Iterates] = {
     "cdlop": cdlop.iterates,
@@ -33,12 +40,17 @@ _METHODS: dict[str, Iterates] = {
     "semismooth": semismooth.iterates,
 }
 _PLAIN_ORDER = "cdlop", "interior", "proximal"
-_GENERAL_ORDER = "udlop", "interior", "proximal", "cdlop"
+_GENERAL_ORDER = "udlop", "interior", "proximal"
 _INTERIOR_ORDER = "interior", "cdlop", "proximal"
-# From this many unknowns, the steps that move an active set a little at a time are too many.
-_LARGE = 500
-_RESTARTS, _LARGE_RESTARTS = 12, 3
+# From this many unknowns, the steps that move an active set a little at a time are too many, and so are
+# restarts.
+_LARGE, _LARGE_RESTARTS = 500, 3
+# One attempt may not use up the budget of all.
 _ITERATIONS_PER_ATTEMPT = 300
+# Most solves are over by now, and a test of the linear inequalities costs less than this many iterations.
+_SUSPICIOUS_ITERATIONS = 50
+# One attempt may run away from a solution. When this many do, further starts are a waste of time.
+_MOST_RUNAWAYS = 5
 
 
 class _Trial(NamedTuple):
@@ -49,7 +61,7 @@ class _Trial(NamedTuple):
 
 
 def solve_complementarity(driver: Driver) -> Attempt:
-    """Raises InputError if the problem is not a square system."""
+    """Raises InputError if the problem is not a square system, give or take some implied equations."""
     problem, options = driver.problem, driver.options
     if problem.has_objective:
         raise InputError(
@@ -57,30 +69,63 @@ def solve_complementarity(driver: Driver) -> Attempt:
             "Deactivate the objective, or use method=auto."
         )
     system = square_system(problem)
-    if not system.unknowns.any():
-        verdict = driver.follow("check", iter([Iterate(problem.start, np.zeros(problem.m))]))
-    elif options.method == "auto":
-        verdict = _try_in_turn(driver, _trials(driver, system))
+    if options.print_level >= 2 and options.start_statistics and system.unknowns.any():
+        driver.ledger.report.note(f"\n{start_statistics(problem)}")
+    if not (system.unknowns.any() and options.max_iter):
+        start = with_auxiliaries_set(problem, problem.clip(problem.start))
+        verdict = driver.follow("check", iter([Iterate(start, np.zeros(problem.m))]))
+    elif system.surplus:
+        verdict = solve_with_surplus(driver, system, _try_in_turn)
     else:
-        verdict = _run(driver, _Trial(options.method, options))
-    return _explained(driver, verdict)
+        verdict = _try_in_turn(driver)
+    return explained(driver, verdict)
 
 
-def _trials(driver: Driver, system: SquareSystem) -> Iterator[_Trial]:
+def _try_in_turn(driver: Driver) -> Attempt:
+    options, conflict = driver.options, cache(lambda: linear_conflict(driver))
+    verdicts: list[Attempt] = []
+    runaways: list[str] = []
+    for trial in _trials(driver.problem, options):
+        verdict, runaway = _run(driver, trial, conflict)
+        if verdict.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT) and runaway:
+            return replace(verdict, reason=f"{verdict.reason}, and {runaway}")
+        if verdict.status not in (Status.FAILURE, Status.ACCEPTABLE):
+            return verdict
+        if driver.best and is_rounding_error(driver.problem, driver.best.x, options.tol):
+            return verdict
+        # That the steps of a warm start fail is no sign yet that there is no solution.
+        if trial.method != "semismooth" and (proof := conflict()):
+            return proof
+        verdicts.append(verdict)
+        runaways += [runaway] if runaway else []
+        if len(runaways) >= _MOST_RUNAWAYS:
+            break
+    if not driver.best or (len(verdicts) == 1 and not runaways):
+        return verdicts[0]
+    reason = "no solution was found, and there may be none"
+    return replace(verdict, status=Status.FAILURE, reason=f"{reason}: {runaways[0]}" if runaways else reason)
+
+
+def _trials(problem: Problem, options: Options) -> Iterator[_Trial]:
     """The choice by structure, and then the escapes."""
-    problem, options = driver.problem, replace(driver.options, warmstart=False)
-    if driver.options.warmstart:
+    if options.method != "auto":
+        yield _Trial(options.method, options)
+        return
+    is_warm, options = options.warmstart, replace(options, warmstart=False)
+    if is_warm:
         yield _Trial("semismooth", options)
-    is_large = system.unknowns.sum() >= _LARGE
+    is_large = square_system(problem).unknowns.sum() >= _LARGE
     for method in _order_by_structure(problem, options, is_large):
         yield _Trial(method, options)
-    starts = islice(restarts(problem), _LARGE_RESTARTS if is_large else _RESTARTS)
+    starts = islice(
+        restarts(problem), min(options.restart_limit, _LARGE_RESTARTS) if is_large else options.restart_limit
+    )
     for number, method, start in zip(count(1), cycle(_PLAIN_ORDER), starts):
         yield _Trial(method, options, start, f", restart {number}")
 
 
 def _order_by_structure(problem: Problem, options: Options, is_large: bool) -> tuple[str, ...]:
-    if options.scaling == "auto" and suits_logarithms(problem):
+    if suits_logarithms(problem, options.scaling):
         return _PLAIN_ORDER
     if is_large:
         return _INTERIOR_ORDER
@@ -97,46 +142,30 @@ def _order_by_structure(problem: Problem, options: Options, is_large: bool) -> t
     return _INTERIOR_ORDER if 2 * np.count_nonzero(own_slopes) < conditions.n else _PLAIN_ORDER
 
 
-def _try_in_turn(driver: Driver, trials: Iterator[_Trial]) -> Attempt:
-    options, verdict = driver.options, None
-    for trial in trials:
-        verdict = _run(driver, trial, _after_iterations(driver, _ITERATIONS_PER_ATTEMPT))
-        if verdict.status not in (Status.FAILURE, Status.ACCEPTABLE):
-            return verdict
-        if driver.best and is_rounding_error(driver.problem, driver.best.x, options.tol):
-            return verdict
-    assert verdict
-    if not driver.best:
-        return driver.attempts[0]
-    reason = f"none of {len(driver.attempts)} attempts found a solution, and there may be none"
-    return replace(verdict, status=Status.FAILURE, reason=reason)
+def _run(driver: Driver, trial: _Trial, conflict: Callable[[], Attempt | None]) -> tuple[Attempt, str]:
+    """The attempt, and which variables ran away in it.
 
-
-def _after_iterations(driver: Driver, allowed: int) -> GiveUp:
-    last = driver.iterations + allowed
-    return lambda _: f"no solution in {allowed} iterations" if driver.iterations >= last else None
-
-
-def _run(driver: Driver, trial: _Trial, give_up: GiveUp | None = None) -> Attempt:
-    """These methods drop fixed variables themselves, which lets a re-solve find its earlier analyses."""
+    These methods drop fixed variables themselves, which lets a re-solve find its earlier analyses.
+    """
     problem = driver.problem if trial.start is None else replace(driver.problem, start=trial.start)
-    factors = problem.user_scaling if trial.options.scaling != "none" else None
-    # Logarithms are the same in any units, and the magnitudes of the rows are known only in the user's.
-    if factors and trial.options.scaling == "auto" and suits_logarithms(problem):
-        factors = None
-    elif factors:
-        problem = replace(problem, magnitudes=lambda: None)
-    scaled = Scaled(problem, factors) if factors else Scaled.identity(problem)
+    runaway, last = Runaway(problem), driver.iterations + _ITERATIONS_PER_ATTEMPT
+
+    def give_up(point: Assessment) -> str | None:
+        runaway.see(point.x)
+        if runaway.is_hopeless:
+            return runaway.describe()
+        if driver.iterations >= _SUSPICIOUS_ITERATIONS and conflict():
+            return "the inequalities contradict each other"
+        is_spent = trial.options.method == "auto" and driver.iterations >= last
+        return f"no solution in {_ITERATIONS_PER_ATTEMPT} iterations" if is_spent else None
+
+    scaled = _in_users_scaling(problem, trial.options)
     iterates = map(scaled.restore, _METHODS[trial.method](scaled.problem, trial.options))
-    return driver.follow(trial.method + trial.note, iterates, give_up)
+    return driver.follow(trial.method + trial.note, iterates, give_up), runaway.describe()
 
 
-def _explained(driver: Driver, verdict: Attempt) -> Attempt:
-    if verdict.status in (Status.OPTIMAL, Status.INTERRUPTED) or not driver.best:
-        return verdict
-    problem, x, tol = driver.problem, driver.best.x, driver.options.tol
-    reason = verdict.reason
-    if is_rounding_error(problem, x, tol):
-        reason = "only rounding error is left, so divide the largest conditions by their size or raise tol"
-    worst = worst_conditions(problem, x, tol)
-    return replace(verdict, reason=f"{reason}. Worst conditions: {worst}.") if worst else verdict
+def _in_users_scaling(problem: Problem, options: Options) -> Scaled:
+    """Logarithms are the same in any units, and the magnitudes of the rows are known only in the model's."""
+    if not problem.user_scaling or options.scaling == "none" or suits_logarithms(problem, options.scaling):
+        return Scaled.identity(problem)
+    return Scaled(replace(problem, magnitudes=lambda: None), problem.user_scaling)

@@ -6,17 +6,20 @@ import numpy as np
 
 from pyomo_lop.arrays import EPSILON, Vector
 from pyomo_lop.errors import EvaluationError
+from pyomo_lop.problem.auxiliary import find_aliases
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.verdict.optimality import natural_residuals
 
-_MOST_NAMED = 3
+_MOST_NAMED = 5
+# The best point of a failed solve lies on a bound only this nearly.
+_NEAR = 1e-3
 _ROUNDING = 4 * EPSILON
 
 
 def worst_conditions(problem: Problem, x: Vector, tol: float) -> str:
     """The pairs and unpaired rows that miss `tol` by most."""
     rows = problem.functions.values(x)[1]
-    errors, names = _row_errors(problem, x), problem.names
+    errors, names = row_errors(problem, x), problem.names
     partners = np.full(problem.m, -1)
     partners[problem.pairs.rows] = problem.pairs.variables
 
@@ -29,12 +32,44 @@ def worst_conditions(problem: Problem, x: Vector, tol: float) -> str:
         )
 
     worst = np.argsort(-errors, kind="stable")[:_MOST_NAMED]
-    return "; ".join(describe(int(row)) for row in worst if errors[row] > tol)
+    named, missing = (
+        [describe(int(row)) for row in worst if errors[row] > tol],
+        np.count_nonzero(errors > tol),
+    )
+    return "; ".join(named) + (f" and {missing - len(named)} more" if missing > len(named) else "")
+
+
+def blocked_pairs(problem: Problem, x: Vector, tol: float) -> list[str]:
+    """A sentence on the worst pair whose variable stops at its own bound, short of the pair's limit."""
+    try:
+        aliases = find_aliases(problem, x)
+    except EvaluationError:
+        return []
+    aliases_of, originals, slopes = aliases.variables, aliases.originals, aliases.slopes
+    row_of = np.zeros(problem.n, np.intp)
+    row_of[problem.pairs.variables] = problem.pairs.rows
+    f = problem.functions.values(x)[1][row_of[aliases_of]]
+    low, high = problem.lower[originals], problem.upper[originals]
+    bounds = np.where(f > 0, low, high)
+    limits = np.where(f > 0, problem.lower[aliases_of], problem.upper[aliases_of])
+    is_stopped = np.abs(x[originals] - bounds) <= _NEAR * np.maximum(1.0, np.abs(x[originals]))
+    pushes = np.abs(f) * (np.isclose(slopes, 1) & is_stopped & (bounds != limits))
+    if not (pushes > tol).any():
+        return []
+    k = int(pushes.argmax())
+    name, pair = problem.names.variable(int(originals[k])), problem.names.row(int(row_of[aliases_of[k]]))
+    ends = max(low[k], problem.lower[aliases_of[k]]), min(high[k], problem.upper[aliases_of[k]])
+    first, last = (f"{end:g}".replace("inf", "math.inf") for end in ends)
+    bound = f"{name} {'>=' if f[k] > 0 else '<='} {bounds[k]:g}"
+    return [
+        f"The variable's own bound {bound} blocks {pair}, of which it is no part. To let the pair hold "
+        f"there, write it as complements(inequality({first}, {name}, {last}), F)"
+    ]
 
 
 def is_rounding_error(problem: Problem, x: Vector, tol: float) -> bool:
     """Whether every error above `tol` is as small as the rounding error of its row's terms."""
-    errors = _row_errors(problem, x)
+    errors = row_errors(problem, x)
     try:
         terms = problem.functions.derivatives(x)[1].absolute().dot(np.abs(x))
     except EvaluationError:
@@ -42,7 +77,7 @@ def is_rounding_error(problem: Problem, x: Vector, tol: float) -> bool:
     return bool((errors <= np.maximum(tol, _ROUNDING * terms)).all())
 
 
-def _row_errors(problem: Problem, x: Vector) -> Vector:
+def row_errors(problem: Problem, x: Vector) -> Vector:
     rows = problem.functions.values(x)[1]
     errors = np.abs(problem.violation(rows))
     errors[problem.pairs.rows] = np.abs(natural_residuals(problem, x, rows))

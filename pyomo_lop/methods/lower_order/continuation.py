@@ -39,6 +39,8 @@ from pyomo_lop.result import Status
 _FRUITLESS_SUBPROBLEMS, _PROGRESS = 8, 0.9
 # Scaled slopes are at most 1. λ rises faster than it falls, so that it stays where subproblems can be solved.
 _FIRST_WEIGHT, _WEIGHT_RISE, _WEIGHT_FALL = 0.1, 5.0, 0.4
+# Roots that get no better while λ falls below this are running away.
+_NO_WEIGHT = 1e-8
 # A proximal subproblem is only a step on the way, so it ends at this share of its first residual.
 _PROXIMAL_ACCURACY = 0.1
 # In logarithms the active set settles at once, but undamped steps are safe only once ratios are this near 1.
@@ -79,7 +81,7 @@ class _Subproblem:
 
 
 def penalty_steps(problem: Problem, options: Options, penalises_limits: bool) -> Iterator[Step]:
-    if options.scaling == "auto" and not options.warmstart and suits_logarithms(problem):
+    if not options.warmstart and suits_logarithms(problem, options.scaling):
         scaled, start = ScaledConditions.opening(problem, options, penalises_limits, logarithmic=True)
         last = yield from _continuation(scaled, start, options, penalises_limits)
         problem = replace(problem, start=last.anchor.variables)
@@ -117,7 +119,7 @@ def _continuation(
         if scaled.error(point) < _PROGRESS * scaled.error(best):
             best, fruitless = point, 0
         else:
-            fruitless += not has_root
+            fruitless += not has_root or 0 < subproblem.weight < _NO_WEIGHT
         if not is_lost_outside:
             if scaled.is_logarithmic and not has_root:
                 break

@@ -112,5 +112,5 @@ def _entries(
             constraints = {id(each): (each, {"Dual": dual}) for each, dual in solution.suffix(name)}
         else:
             for variable, number in solution.suffix(name):
-                variables[id(variable)][1][name] = number
+                variables.setdefault(id(variable), (variable, {"Value": variable.value}))[1][name] = number
     return {"variable": variables, "constraint": constraints}

@@ -11,10 +11,11 @@ from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.core.staleflag import StaleFlagManager
 
+from pyomo_lop.plugin.load.marginals import Marginals
 from pyomo_lop.plugin.translate.components import Components
 from pyomo_lop.plugin.translate.translation import Translation
 from pyomo_lop.problem.model import Problem
-from pyomo_lop.result import Result
+from pyomo_lop.result import Result, Status
 
 SUFFIXES = "dual", "rc", "ipopt_zL_out", "ipopt_zU_out"
 
@@ -33,6 +34,10 @@ class Solution(SolutionLoader):
         self._columns = columns = translation.model_columns
         self._bounded = np.isfinite(problem.lower[columns]), np.isfinite(problem.upper[columns])
         self._suffixes = components.suffixes
+        self._marginals, self._is_only_a_check = Marginals(), False
+        if translation.pairing.rows and not problem.has_objective:
+            self._marginals = Marginals.of(translation, result, with_fixed="rc" in self._suffixes)
+            self._is_only_a_check = result.status is Status.ITERATION_LIMIT and not result.iterations
 
     def values(self) -> Iterable[tuple[Any, float]]:
         return zip(self.variables, self.result.x[self._columns].tolist(), strict=True)
@@ -41,9 +46,11 @@ class Solution(SolutionLoader):
         """The entries of one of SUFFIXES. As with Ipopt, only a bound that exists has a multiplier."""
         result, columns = self.result, self._columns
         if name == "dual":
-            return zip(self.constraints, result.duals[self._rows].tolist(), strict=True)
+            duals = zip(self.constraints, result.duals[self._rows].tolist(), strict=True)
+            return itertools.chain(duals, self._marginals.of_conditions)
         if name == "rc":
-            return zip(self.variables, (result.z_lower + result.z_upper)[columns].tolist(), strict=True)
+            costs = zip(self.variables, (result.z_lower + result.z_upper)[columns].tolist(), strict=True)
+            return itertools.chain(costs, self._marginals.of_fixed_variables)
         side = int(name == "ipopt_zU_out")
         entries = zip(self.variables, (result.z_lower, result.z_upper)[side][columns].tolist(), strict=True)
         return itertools.compress(entries, self._bounded[side].tolist())
@@ -66,6 +73,8 @@ class Solution(SolutionLoader):
 
     def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
         self.loaded = True
+        if self._is_only_a_check:
+            return
         StaleFlagManager.mark_all_as_stale()
         for variable, number in (
             self.values() if vars_to_load is None else self.get_vars(vars_to_load).items()

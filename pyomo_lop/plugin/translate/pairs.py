@@ -43,12 +43,21 @@ class _Reading(NamedTuple):
     function: _Side
 
 
+class Unpaired(NamedTuple):
+    """A condition that needs no pair: its variable is fixed, or its function is an equation."""
+
+    condition: Any
+    variable: Any
+    function: Any
+
+
 @dataclass(eq=False)
 class Pairing:
     constraints: list[Any]
     """The model's constraints that are not half of a pair."""
     rows: list[Row] = field(default_factory=list)
     auxiliaries: ExtraVariables = field(default_factory=lambda: ExtraVariables(" (auxiliary variable)"))
+    unpaired: list[Unpaired] = field(default_factory=list)
     deciding: list[Any] = field(default_factory=list)
     """Variables that may give other rows once they are fixed or freed."""
     tests: list[Callable[[], bool]] = field(default_factory=list)
@@ -72,8 +81,11 @@ def pair_up(components: Components, prefer_fixed: bool = False) -> Pairing:
         other = _side(condition, second)
         if other.bounds:
             slips.append(condition)
+        function = first.arg(0) - first.arg(1)
+        if is_variable(other.body):
+            pairing.unpaired.append(Unpaired(condition, other.body, function))
         if not _drops_out(other, pairing):
-            pairing.rows.append(Row(condition, first.arg(0) - first.arg(1), 0, 0))
+            pairing.rows.append(Row(condition, function, 0, 0))
     if slips:
         _LOGGER.warning(
             "%s: the half beside an equation is ignored. To make the equation complementary to a bounded "
@@ -94,7 +106,9 @@ def _add_pair(
     direct = [each for each in readings if is_variable(each.box.body) and id(each.box.body) not in taken]
     fixed = [each for each in direct if _drops_out(each.box, pairing)]
     if fixed and (prefer_fixed or len(fixed) == len(direct)):
-        taken.add(id(fixed[0].box.body))
+        box, function = fixed[0]
+        taken.add(id(box.body))
+        pairing.unpaired.append(Unpaired(condition, box.body, _oriented(function, box)))
         return
     pairing.could_drop_more |= bool(fixed)
     direct = [each for each in direct if not each.box.body.fixed]

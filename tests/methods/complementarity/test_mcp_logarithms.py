@@ -46,7 +46,7 @@ def test_a_magnitude_adds_up_the_terms(row, magnitude):
 )
 def test_logarithms_are_for_positive_variables_in_powers(row, start, suits):
     problem = problem_of(lambda m: (m.x >= 0, row(m)), lambda m: (m.y >= 0, m.y - 1), start=start)
-    assert suits_logarithms(problem) == suits
+    assert suits_logarithms(problem, "auto") == suits
 
 
 @pytest.mark.parametrize("general", [False, True])

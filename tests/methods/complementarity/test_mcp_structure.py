@@ -21,12 +21,20 @@ def test_a_variable_without_a_condition_is_named():
         solve(problem)
 
 
-def test_an_equation_without_a_variable_is_named():
-    problem = make(
-        Affine([[1, 1], [0, 1], [1, 0]], [0] * 3), [0, 0], pairs={0: 0}, limits={1: (1, 1), 2: (1, 1)}
-    )
-    with pytest.raises(InputError, match=r"2 variables.*2 equations\..*without a variable: c2\."):
-        solve(problem)
+def test_an_equation_too_many_must_hold():
+    def problem(last):
+        return make(
+            Affine([[1, 1], [0, 1], [1, 0]], [-3, 0, 0]), [0, 0], pairs={0: 0}, limits={1: (1, 1), 2: last}
+        )
+
+    assert solution(problem((2, 2))) == pytest.approx([2, 1])
+    assert solve(problem((5, 5))).status.value in ("failure", "infeasible")
+
+
+def test_many_equations_without_a_variable_are_named():
+    limits = dict.fromkeys(range(1, 31), (1, 1))
+    with pytest.raises(InputError, match=r"1 variable.*30 equations\..*without a variable: c1, c2"):
+        solve(make(Affine(np.ones((31, 1)), np.zeros(31)), [0], pairs={0: 0}, limits=limits))
 
 
 def test_a_second_pair_on_one_variable_is_named():
