@@ -17,6 +17,7 @@ import numpy as np
 from pyomo_lop.arrays import Pattern, SparseMatrix, Vector, largest
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.linalg.lu import Solve, SparseLu, dense_lu
+from pyomo_lop.linalg.normal_equations import dense_least_squares
 from pyomo_lop.linalg.symmetrised import SymmetricFactors
 from pyomo_lop.problem.conditions import Conditions, Point
 
@@ -97,9 +98,11 @@ class NewtonSystem:
 
     def least_squares(self, matrix: SparseMatrix, rhs: Vector, damping: Vector) -> Vector:
         """The d that minimises ‖matrix·d − rhs‖² + Σ dampingⱼ·dⱼ²."""
+        self.factorisations += 1
+        if self._is_dense and (step := dense_least_squares(matrix, rhs, damping)) is not None:
+            return step
         self._least_squares = self._least_squares or KktSystem(None, self._pattern, self._linear_solver)
         self._least_squares.factorise(None, matrix, damping, np.ones(self._n))
-        self.factorisations += 1
         return self._least_squares.solve(np.zeros(self._n), rhs)[0]
 
     def _symmetric_solver(self, jacobian: SparseMatrix, by_h: Vector, by_f: Vector) -> Solve | None:

@@ -38,7 +38,7 @@ from pyomo_lop.result import Status
 # The method ends after this many subproblems that find no root and do not lower the error by a tenth.
 _FRUITLESS_SUBPROBLEMS, _PROGRESS = 8, 0.9
 # Scaled slopes are at most 1. λ rises faster than it falls, so that it stays where subproblems can be solved.
-_FIRST_WEIGHT, _WEIGHT_RISE, _WEIGHT_FALL = 0.1, 5.0, 0.4
+_FIRST_WEIGHT, _WEIGHT_RISE, _WEIGHT_FALL = 1.0, 3.0, 0.5
 # Roots that get no better while λ falls below this are running away.
 _NO_WEIGHT = 1e-8
 # A proximal subproblem is only a step on the way, so it ends at this share of its first residual.
