@@ -3,18 +3,51 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import feral
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector
+from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector, all_finite
 
 Solve = Callable[[Vector], Vector]
 
 _SINGULAR_PIVOT = 1e-14
+# Up to this order LAPACK is quicker than SuperLU's set-up.
+_DENSE_ORDER = 120
+
+
+class Factors(NamedTuple):
+    solve: Solve
+    solve_transposed: Solve
+
+
+def factorise(matrix: SparseMatrix) -> Factors | None:
+    """With partial pivoting. None only if a pivot is exactly zero: a tiny one may be a matter of units."""
+    pattern, n = matrix.pattern, matrix.pattern.shape[0]
+    if not all_finite(matrix.values):
+        return None
+    if n <= _DENSE_ORDER:
+        dense = np.zeros(pattern.shape, order="F")
+        dense[pattern.rows, pattern.columns] = matrix.values
+        factors, pivots, zero_pivot = lapack.dgetrf(dense, overwrite_a=True)
+        solve = lambda transposed, rhs: lapack.dgetrs(factors, pivots, rhs, transposed)[0]  # noqa: E731
+        return None if zero_pivot else Factors(partial(solve, 0), partial(solve, 1))
+    from scipy.sparse.csgraph import structural_rank  # slow to import, and small problems skip it
+
+    # A long row is made small, or it would be an early pivot and fill every other.
+    weights = 1 / np.maximum(np.diff(pattern.row_starts), 1)
+    present = matrix.values != 0
+    values = (matrix.values * weights[pattern.rows])[present]
+    compressed = _compressed(values, pattern.rows[present], pattern.columns[present], n)
+    if structural_rank(compressed) < n or not (
+        sparse_solve := _superlu(compressed, "COLAMD", on_diagonal=False)
+    ):
+        return None
+    return Factors(lambda rhs: sparse_solve(weights * rhs), lambda rhs: weights * sparse_solve(rhs, "T"))
 
 
 def dense_lu(matrix: SparseMatrix) -> Iterator[Solve]:
@@ -64,7 +97,7 @@ def _compressed(values: Vector, rows: Indices, columns: Indices, n: int) -> spar
     return sparse.csc_matrix((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=(n, n))
 
 
-def _superlu(matrix: sparse.csc_matrix, ordering: str, on_diagonal: bool) -> Solve | None:
+def _superlu(matrix: sparse.csc_matrix, ordering: str, on_diagonal: bool) -> Callable[..., Vector] | None:
     from scipy.sparse.linalg import splu  # slow to import, and small problems skip it
 
     try:

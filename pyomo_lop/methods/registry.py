@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from pyomo_lop.methods import cdlop, fonco, iplop, iprm, l2ipm, udlop
+from pyomo_lop.methods import cdlop, equations, fonco, iplop, iprm, l2ipm, udlop
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
 
@@ -31,4 +31,5 @@ METHODS = {
     "fonco": Method(fonco.iterates, fonco.Parameters, tol=1e-4),
     "cdlop": Method(cdlop.iterates, cdlop.Parameters),
     "udlop": Method(udlop.iterates, udlop.Parameters),
+    "newton": Method(equations.iterates, equations.Parameters),
 }

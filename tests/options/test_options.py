@@ -24,7 +24,7 @@ def test_text_is_converted():
         ({"tol": math.nan}, r"a number in \(0, inf\)"),
         ({"max_iter": 2.5}, "an integer"),
         ({"max_iter": True}, "an integer"),
-        ({"method": "newton"}, "one of auto, iplop"),
+        ({"method": "simplex"}, "one of auto, iplop"),
         ({"warmstart": 2}, "yes or no"),
         ({"obj_scaling_factor": 0}, "must not be 0"),
         ({"output_file": 3}, "a path"),
