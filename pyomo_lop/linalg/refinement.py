@@ -1,8 +1,8 @@
 """Iterative refinement with inexact factors, accelerated as in GMRES.
 
 Plain refinement converges at the rate of the worst direction that the factors get wrong. Regularised factors
-get few directions wrong, but those badly. Keeping the corrections' images orthogonal (the generalised conjugate
-residual method) removes one such direction a step.
+get few directions wrong, but those badly. Keeping the corrections' images orthogonal (the generalised
+conjugate residual method) removes one such direction a step.
 """
 
 from __future__ import annotations

@@ -1,8 +1,8 @@
 """A symmetric indefinite system, factorised in the cheapest way that proves accurate.
 
 LDLᵀ without pivoting is ten times as fast as with it, but needs a regularisation δ on the diagonal. Its
-rounding errors grow like ε/δ, and refinement takes δ out again only in directions whose eigenvalues exceed it.
-No δ suits every matrix. So there are three strategies, and each result is checked:
+rounding errors grow like ε/δ, and refinement takes δ out again only in directions whose eigenvalues exceed
+it. No δ suits every matrix. So there are three strategies, and each result is checked:
 
     light       static pivots, δ = 1e-10, which one refinement usually removes
     balanced    static pivots, δ = √ε relative to the equilibrated matrix, where the two errors are equal

@@ -69,13 +69,34 @@ def test_high_fill_goes_to_the_multifrontal_code():
     assert kkt.solve(cube @ np.ones(8000), np.zeros(0))[0] == pytest.approx(np.ones(8000))
 
 
-def test_stalled_refinement_goes_over_to_pivoting():
-    # The Schur complement, 1e-14, is far below the static regularisation.
+def test_small_rows_are_regularised_in_their_own_scale():
+    # The Schur complement, 1e-14, is far below the light regularisation.
     n = 600
     kkt = factorised(sparse.eye_array(n), 1e-7 * sparse.eye_array(n))
-    assert kkt.linear_solver == "qdldl"
     assert kkt.solve(np.zeros(n), np.full(n, 1e-7))[0] == pytest.approx(np.ones(n))
+
+
+def test_stalled_refinement_goes_over_to_pivoting():
+    # Third differences are singular to within any regularisation, in any scaling.
+    n = 600
+    rows = sparse.diags_array([1.0, -3.0, 3.0, -1.0], offsets=range(4), shape=(n - 3, n))
+    kkt = factorised(sparse.eye_array(n), rows)
+    assert kkt.linear_solver == "qdldl"
+    dx = kkt.solve(np.zeros(n), np.full(n - 3, 1e-8))[0]
+    assert rows @ dx == pytest.approx(np.full(n - 3, 1e-8), rel=1e-2)
     assert kkt.linear_solver == "feral"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_unstable_static_pivots_give_neither_a_false_shift_nor_a_bad_step(seed):
+    """Most variables have no curvature, and the rows are equations: nothing but δ keeps the pivots apart."""
+    random, n, m = np.random.default_rng(seed), 400, 380
+    bands = [100 * random.uniform(0.5, 1, m), random.uniform(-30, 30, m), random.uniform(-30, 30, m)]
+    rows = sparse.diags_array(bands, offsets=[0, 1, 20], shape=(m, n))
+    hessian = sparse.diags_array(1.0 * (np.arange(n) >= m))
+    kkt, x, q = factorised(hessian, rows), random.normal(size=n), random.normal(size=m)
+    assert kkt.solve(hessian @ x + rows.T @ q, rows @ x)[0] == pytest.approx(x, abs=1e-5)
+    assert kkt.shift == 0
 
 
 def test_numbers_that_are_not_finite_are_reported():
