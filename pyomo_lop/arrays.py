@@ -127,6 +127,11 @@ class SparseMatrix:
         mirrored = SparseMatrix(pattern, np.where(pattern.rows == pattern.columns, 0.0, self.values))
         return self.dot(vector) + mirrored.transpose_dot(vector)
 
+    def diagonal(self) -> Vector:
+        pattern = self.pattern
+        entries = pattern.rows == pattern.columns
+        return scatter_add(pattern.rows[entries], self.values[entries], pattern.shape[0])
+
     def absolute(self) -> SparseMatrix:
         if self._absolute is None:
             self._absolute = SparseMatrix(self.pattern, np.abs(self.values))

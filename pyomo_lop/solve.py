@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 import sys
@@ -51,6 +52,13 @@ def _solve(problem: Problem, options: Options, report: Report) -> Result:
     except KeyboardInterrupt:
         verdict = Attempt("", Status.INTERRUPTED, 0, "stopped by Ctrl-C")
     result = _result(driver, verdict)
+    if result.status is Status.ACCEPTABLE:
+        error = max(result.infeasibility, result.stationarity, result.complementarity)
+        logging.getLogger("pyomo_lop").warning(
+            "iplop returns a point that is only acceptable: its error is %.1e, and tol is %g.",
+            error,
+            options.tol,
+        )
     report.summary(result)
     return result
 
@@ -63,7 +71,7 @@ def _result(driver: Driver, verdict: Attempt) -> Result:
     problem = driver.problem
     point = driver.best or _unassessed_start(problem)
     status = verdict.status
-    if status is Status.FAILURE and point.error <= driver.options.acceptable_tol:
+    if status is Status.FAILURE and driver.incumbent.is_acceptable(point):
         status = Status.ACCEPTABLE
     x, y, z = point.x, point.y, point.z
     if problem.pairs and not problem.has_objective:

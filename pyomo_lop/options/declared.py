@@ -61,13 +61,13 @@ class Options:
     method: str = option(
         "auto",
         "`auto` chooses by structure and falls back on failure; any other runs that method alone.",
-        ("auto", "iplop", "l2ipm", "iprm", "fonco", "cdlop", "udlop"),
+        ("auto", "iplop", "l2ipm", "iprm", "fonco", "cdlop", "udlop", "newton"),
     )
     tol: float = option(1e-8, "Largest error of an optimal point (1e-4 for `method=fonco`).", POSITIVE)
     acceptable_tol: float = option(1e-6, "Largest error of an acceptable point.", POSITIVE)
     constr_viol_tol: float = option(
-        math.inf,
-        "Largest absolute constraint violation of an optimal point, on top of the relative `tol`.",
+        1e-4,
+        "Largest absolute violation of a row at an optimal point, beyond the row's own rounding error.",
         Range(0, includes_high=True),
     )
     max_iter: int = option(3000, "Iterations of all methods tried, added up.", NON_NEGATIVE)
@@ -107,6 +107,10 @@ class Options:
     """Called after every iteration; a true return value stops the solve."""
     method_settings: Mapping[str, Any] = field(default_factory=dict)
     """Checked values for the methods' own parameters."""
+
+    @property
+    def uses_hessian(self) -> bool:
+        return self.method != "fonco"
 
     def parameters(self, declared: type[T]) -> T:
         """A method's parameter dataclass, with the user's settings in place of its defaults."""

@@ -6,21 +6,25 @@ import numpy as np
 
 from pyomo_lop.arrays import Vector
 from pyomo_lop.problem.augmented import AugmentedFunctions, Slacks
-from pyomo_lop.problem.model import Problem
+from pyomo_lop.problem.model import Problem, ScaleFactors
+from pyomo_lop.problem.units import Units
 
 
-def elastic_problem(problem: Problem, x: Vector, weights: Vector) -> Problem:
-    """Minimise Σ weightsᵢ·(violation of row i) within the bounds, from x. Its first variables are x."""
+def elastic_problem(problem: Problem, x: Vector, weights: Vector, units: Units) -> Problem:
+    """Minimise Σ weightsᵢ·(violation of row i, in its unit) from x. Its first variables are x."""
     below, above = np.flatnonzero(problem.row_lower > -np.inf), np.flatnonzero(problem.row_upper < np.inf)
     rows = np.concatenate([below, above])
     signs = np.concatenate([np.ones(below.size), -np.ones(above.size)])
-    violations = problem.violation(problem.functions.values(x)[1])
+    violations = problem.violation(problem.functions.values(x)[1]) / units.rows
     return Problem(
-        functions=AugmentedFunctions(problem.functions, 0.0, Slacks(rows, signs, weights[rows])),
+        functions=AugmentedFunctions(
+            problem.functions, 0.0, Slacks(rows, signs * units.rows[rows], weights[rows])
+        ),
         start=np.concatenate([x, np.maximum(-signs * violations[rows], 0.0)]),
         lower=np.concatenate([problem.lower, np.zeros(rows.size)]),
         upper=np.concatenate([problem.upper, np.full(rows.size, np.inf)]),
         row_lower=problem.row_lower,
         row_upper=problem.row_upper,
         linear_rows=problem.linear_rows,
+        user_scaling=ScaleFactors(1.0, 1 / units.rows, np.append(1 / units.variables, np.ones(rows.size))),
     )

@@ -15,23 +15,28 @@ from pyomo_lop.problem.model import Functions, Iterate, Problem, ScaleFactors
 T = TypeVar("T")
 
 _SMALLEST_GRADIENT, _LARGEST_GRADIENT = 0.1, 100.0
-_SMALLEST_FACTOR = 1e-8
+_LARGEST_VARIABLE = 1e5
 
 
 def gradient_factors(problem: Problem, x: Vector) -> ScaleFactors:
-    """Scale down the functions whose gradient at x is large. Powers of two add no rounding error.
+    """Scale down the variables and the gradients that are huge at x. Powers of two add no rounding error.
 
-    A linear row's gradient is the same everywhere, so it is trusted without limit, also when it is small.
+    A small gradient may be an accident of this point. It is believed if its row is linear, or if the
+    variables have moved so far that nothing known about the start still holds.
     """
     gradient, jacobian = problem.functions.derivatives(x)
-    sizes = np.append(jacobian.pattern.row_maxima(jacobian.values), largest(gradient))
-    trusted = np.append(problem.linear_rows, False) & (sizes > 1e-200)
+    pattern, slopes, units = jacobian.pattern, jacobian.values, np.ones(problem.n)
+    if has_grown := largest(x) > _LARGEST_VARIABLE:
+        units = np.exp2(np.round(np.log2(np.maximum(np.abs(x), 1.0))))
+        gradient, slopes = gradient * units, slopes * units[pattern.columns]
+    sizes = np.append(pattern.row_maxima(slopes), largest(gradient))
     factors = _LARGEST_GRADIENT / np.maximum(sizes, _LARGEST_GRADIENT)
-    factors = np.where(trusted, factors, np.maximum(factors, _SMALLEST_FACTOR))
-    small = trusted & (sizes < _SMALLEST_GRADIENT)
+    small = (
+        (np.append(problem.linear_rows, False) | has_grown) & (sizes > 1e-200) & (sizes < _SMALLEST_GRADIENT)
+    )
     factors[small] = _SMALLEST_GRADIENT / sizes[small]
     factors = np.exp2(np.round(np.log2(factors)))
-    return ScaleFactors(float(factors[-1]), factors[:-1], np.ones(problem.n))
+    return ScaleFactors(float(factors[-1]), factors[:-1], 1 / units)
 
 
 class Scaled:
@@ -41,7 +46,7 @@ class Scaled:
         self.factors = factors
         scales_variables = bool((factors.variables != 1).any())
         self._changes = scales_variables or factors.objective != 1 or bool((factors.rows != 1).any())
-        self._original_point: Callable[[Vector], Vector] = (
+        self.original_point: Callable[[Vector], Vector] = (
             (lambda x: original.clip(x / factors.variables)) if scales_variables else (lambda x: x)
         )
         self.original = original
@@ -60,7 +65,7 @@ class Scaled:
         if not self._changes:
             return iterate
         y = iterate.y * self.factors.rows / self.factors.objective
-        return Iterate(self._original_point(iterate.x), y, iterate.details)
+        return Iterate(self.original_point(iterate.x), y, iterate.details)
 
     def restoring(self, iterates: Generator[Iterate, None, T]) -> Generator[Iterate, None, T]:
         """The restored iterates, and then the generator's own return value."""
@@ -76,7 +81,7 @@ class Scaled:
         y, z = original.start_duals, original.start_bound_duals
         return replace(
             original,
-            functions=_ScaledFunctions(original.functions, factors, self._original_point),
+            functions=_ScaledFunctions(original.functions, factors, self.original_point),
             start=original.start * factors.variables,
             lower=original.lower * factors.variables,
             upper=original.upper * factors.variables,

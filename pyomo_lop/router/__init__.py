@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from pyomo_lop.driver import Driver
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.complementarity import solve_complementarity
-from pyomo_lop.router.infeasible import explain_infeasibility
 from pyomo_lop.router.mpec import solve_mpec
 from pyomo_lop.router.nonlinear import solve_nonlinear
-from pyomo_lop.verdict.conflicts import evident_conflict
+from pyomo_lop.verdict.conflicts import crossed_limits, describe_violations, violated_constant_rows
 
 
 def route(driver: Driver) -> Attempt:
     """Try methods until one settles the problem. Returns the attempt that decides the status."""
     problem, method = driver.problem, driver.options.method
-    if conflict := evident_conflict(problem, driver.options.tol):
+    if conflict := crossed_limits(problem) or violated_constant_rows(driver.test):
         return Attempt("check", Status.INFEASIBLE, 0, conflict)
     if method in ("cdlop", "udlop") or (method == "auto" and problem.pairs and not problem.has_objective):
         return solve_complementarity(driver)
-    if problem.pairs:
+    if problem.pairs and method != "newton":
         return solve_mpec(driver)
     verdict = solve_nonlinear(driver)
-    return explain_infeasibility(driver, verdict) if verdict.status is Status.INFEASIBLE else verdict
+    if (
+        verdict.status is Status.FAILURE
+        and driver.best
+        and (stuck := describe_violations(driver.test, driver.best.x))
+    ):
+        return replace(verdict, reason=f"{verdict.reason}. Still violated: {stuck}")
+    return verdict

@@ -16,6 +16,8 @@ from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.scaling import Scaled
 from pyomo_lop.result import Attempt
 
+_RESUMED_BARRIER = 1e-4
+
 
 def attempt(
     driver: Driver,
@@ -26,12 +28,22 @@ def attempt(
     give_up: GiveUp | None = None,
 ) -> Attempt:
     """Run one method, by default with the user's options and from the user's start."""
+    chosen = options or driver.options
     problem = driver.problem if start is None else replace(driver.problem, start=start)
-    return driver.follow(label, _prepared_iterates(problem, method, options or driver.options), give_up)
+    if chosen.scaling == "auto":
+        problem = replace(problem, user_scaling=driver.test.units.factors(problem))
+
+    def resume(lower: Vector) -> Iterator[Iterate]:
+        # A strong barrier could draw the iterates back up to the saddle point.
+        settings = {**chosen.method_settings, "mu_init": _RESUMED_BARRIER, "bound_push": _RESUMED_BARRIER}
+        cold = replace(chosen, warmstart=False, method_settings=settings)
+        return _prepared_iterates(replace(problem, start=lower), method, cold)
+
+    return driver.follow(label, _prepared_iterates(problem, method, chosen), give_up, resume)
 
 
 def _prepared_iterates(problem: Problem, method: Iterates, options: Options) -> Iterator[Iterate]:
-    """The method's iterates on the problem without fixed variables and in the user's scaling."""
+    """The method's iterates on the problem without fixed variables, and scaled by its factors."""
     reduced = WithoutFixedVariables(problem)
     if not reduced.problem.n:
         yield Iterate(problem.lower, np.zeros(problem.m))

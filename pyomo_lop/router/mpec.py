@@ -20,7 +20,7 @@ from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.attempt import attempt
 from pyomo_lop.router.infeasible import explain_infeasibility
 from pyomo_lop.router.nonlinear import solve_nonlinear
-from pyomo_lop.router.stalls import StallWatch
+from pyomo_lop.router.stalls import StallDetector
 from pyomo_lop.verdict.optimality import Assessment, natural_residuals
 
 _RELAXATIONS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
@@ -120,5 +120,5 @@ def _solve_warm(
     options = replace(side.options, warmstart=True, method_settings=settings)
     side = side.on(replace(side.problem, start=start.x, start_duals=start.y, start_bound_duals=None), options)
     name = "iplop" if options.method == "auto" else options.method
-    watch = StallWatch(options.tol, _ITERATIONS_PER_SOLVE)
+    watch = StallDetector(options, _ITERATIONS_PER_SOLVE)
     return attempt(side, f"{name}, {note}", METHODS[name].iterates, give_up=watch), side.best

@@ -12,11 +12,15 @@ import numpy as np
 
 from pyomo_lop.arrays import Vector
 from pyomo_lop.driver import Driver
+from pyomo_lop.errors import InputError
+from pyomo_lop.methods.equations import is_system_of_equations
 from pyomo_lop.methods.registry import METHODS
 from pyomo_lop.options import Options
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.attempt import attempt
-from pyomo_lop.router.stalls import StallWatch
+from pyomo_lop.router.infeasible import explain_infeasibility, infeasible_verdict, seek_certificate, unproven
+from pyomo_lop.router.stalls import StallDetector
+from pyomo_lop.verdict.certificates import Certificate
 
 _WARM_ITERATIONS = 30
 _FALLBACK_ITERATIONS = 600
@@ -35,26 +39,47 @@ class _Trial(NamedTuple):
 
 def solve_nonlinear(driver: Driver) -> Attempt:
     options = driver.options
-    if options.method != "auto":
-        return attempt(driver, options.method, METHODS[options.method].iterates)
+    if options.method == "newton" and not is_system_of_equations(driver.problem):
+        raise InputError(
+            "method=newton needs as many equations as free variables, or nothing but equations. "
+            "Use method=auto."
+        )
+    if options.method == "auto":
+        return _try_in_turn(driver)
+    verdict = attempt(driver, options.method, METHODS[options.method].iterates)
+    return explain_infeasibility(driver, verdict) if verdict.status is Status.INFEASIBLE else verdict
+
+
+def _try_in_turn(driver: Driver) -> Attempt:
     verdicts: list[Attempt] = []
+    certificate = None
     for trial in _trials(driver):
-        watch = StallWatch(options.tol, trial.most_iterations)
+        stalls = StallDetector(driver.options, trial.most_iterations)
         label = trial.method + trial.note
-        verdict = attempt(driver, label, METHODS[trial.method].iterates, trial.options, trial.start, watch)
-        if verdict.status not in (Status.FAILURE, Status.ACCEPTABLE, Status.INFEASIBLE):
-            return verdict
+        verdict = attempt(driver, label, METHODS[trial.method].iterates, trial.options, trial.start, stalls)
         verdicts.append(verdict)
-        if driver.best is None or _is_settled(driver, verdicts):
+        if verdict.status not in (Status.FAILURE, Status.ACCEPTABLE, Status.INFEASIBLE):
             break
+        if not certificate and (verdict.status is Status.INFEASIBLE or driver.problem.linear_rows.all()):
+            certificate = seek_certificate(driver)
+        if driver.best is None or driver.limit_reached() or _is_settled(driver, verdicts, certificate):
+            break
+    if verdict.status in (Status.OPTIMAL, Status.UNBOUNDED, Status.INTERRUPTED):
+        return verdict
+    if not driver.has_met_feasibility and (certificate := certificate or seek_certificate(driver)):
+        return infeasible_verdict(driver, certificate)
+    if limit := driver.limit_reached():
+        return Attempt(verdict.method, limit[0], verdict.iterations, limit[1])
     by_status = {verdict.status: verdict for verdict in reversed(verdicts)}
     if Status.INFEASIBLE in by_status and not driver.has_met_feasibility:
-        return by_status[Status.INFEASIBLE]
-    return by_status.get(Status.ACCEPTABLE) or by_status.get(Status.FAILURE) or verdicts[0]
+        return unproven(driver, by_status[Status.INFEASIBLE])
+    return by_status.get(Status.ACCEPTABLE) or by_status.get(Status.FAILURE) or unproven(driver, verdict)
 
 
 def _trials(driver: Driver) -> Iterator[_Trial]:
     problem, options = driver.problem, driver.options
+    if is_system_of_equations(problem):
+        yield _Trial("newton", "", options)
     if options.warmstart and problem.start_duals is not None:
         yield _Trial("iprm", ", warm", options, most_iterations=_WARM_ITERATIONS)
     yield _Trial("iplop", "", options, most_iterations=math.inf)
@@ -80,14 +105,12 @@ def _with(options: Options, **settings: Any) -> Options:
     return replace(options, method_settings={**options.method_settings, **settings})
 
 
-def _is_settled(driver: Driver, verdicts: list[Attempt]) -> bool:
+def _is_settled(driver: Driver, verdicts: list[Attempt], certificate: Certificate | None) -> bool:
     """Whether enough attempts agree, short of optimality, that more would be a waste of time."""
     problem, counts = driver.problem, Counter(verdict.status for verdict in verdicts)
     is_small = problem.n + problem.m <= _SMALL
     if counts[Status.ACCEPTABLE] >= (4 if is_small else 3):
         return True
-    if driver.has_met_feasibility:
+    if driver.has_met_feasibility or certificate is None:
         return False
-    # With linear rows the violation is convex, so its local minimum is the global one.
-    needed = 1 if problem.linear_rows.all() else 8 if is_small else 3
-    return counts[Status.INFEASIBLE] >= needed
+    return certificate.is_conclusive or counts[Status.INFEASIBLE] >= (8 if is_small else 3)

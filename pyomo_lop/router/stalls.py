@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from pyomo_lop.options import Options
 from pyomo_lop.verdict.optimality import Assessment
 
-_WINDOW = 50
+# A window is a tenth of max_iter within these limits, so that a small budget leaves room for a fallback.
+_SHORTEST_WINDOW, _LONGEST_WINDOW = 10, 50
 _MOST_IDLE_WINDOWS = 2
 
 
@@ -17,11 +19,12 @@ class _Least(NamedTuple):
     objective: float = math.inf
 
 
-class StallWatch:
+class StallDetector:
     """Compares each window of iterations with the one before it, since no measure falls at every step."""
 
-    def __init__(self, tol: float, most_iterations: float = math.inf) -> None:
-        self._tol = tol
+    def __init__(self, options: Options, most_iterations: float = math.inf) -> None:
+        self._tol = options.tol
+        self._window = min(max(options.max_iter // 10, _SHORTEST_WINDOW), _LONGEST_WINDOW)
         self._most_iterations = most_iterations
         self._count = self._idle_windows = 0
         self._previous = self._current = _Least()
@@ -36,7 +39,7 @@ class StallWatch:
         self._count += 1
         if self._count > self._most_iterations:
             return f"no solution in {self._count - 1} iterations"
-        if self._count % _WINDOW == 0:
+        if self._count % self._window == 0:
             self._idle_windows += not self._has_progressed()
             self._previous, self._current = self._current, _Least()
         return "progress has stalled" if self._idle_windows >= _MOST_IDLE_WINDOWS else None

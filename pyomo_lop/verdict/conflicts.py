@@ -10,14 +10,14 @@ from pyomo_lop.arrays import Vector, largest, scatter_add
 from pyomo_lop.errors import EvaluationError, listing
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.start import defined_start
-from pyomo_lop.verdict.optimality import row_scales
+from pyomo_lop.verdict.optimality import OptimalityTest
 
 # A multiplier this much smaller than the largest is an interior-point method's zero.
 _NEGLIGIBLE = 1e-5
 
 
-def evident_conflict(problem: Problem, tol: float) -> str | None:
-    """Crossed bounds, and violated rows that no variable can change."""
+def crossed_limits(problem: Problem) -> str | None:
+    """The variables or rows whose lower limit lies above the upper."""
     names = problem.names
     for name, lower, upper in (
         (names.variable, problem.lower, problem.upper),
@@ -25,6 +25,12 @@ def evident_conflict(problem: Problem, tol: float) -> str | None:
     ):
         if (lower > upper).any():
             return _crossed(name, lower, upper)
+    return None
+
+
+def violated_constant_rows(test: OptimalityTest) -> str | None:
+    """Violated rows that no variable can change."""
+    problem, names = test.problem, test.problem.names
     pattern = problem.functions.jacobian_pattern
     movable = (problem.lower < problem.upper)[pattern.columns]
     constant = scatter_add(pattern.rows, movable.astype(float), problem.m) == 0
@@ -36,7 +42,7 @@ def evident_conflict(problem: Problem, tol: float) -> str | None:
         return None
     rows = problem.functions.values(x)[1]
     violations = np.abs(problem.violation(rows)) * constant
-    violations *= violations > tol * row_scales(x, rows, problem.functions.derivatives(x)[1], tol)[1]
+    violations *= violations > test.tol * np.maximum(test.row_sizes(x, rows).terms, test.units.rows)
     if not violations.any():
         return None
     return _listed(
@@ -44,20 +50,30 @@ def evident_conflict(problem: Problem, tol: float) -> str | None:
     )
 
 
-def describe_conflict(problem: Problem, x: Vector, y: Vector, tol: float) -> str:
-    """The rows violated at a point of least violation, and the limits that its multipliers y lean on."""
-    names = problem.names
-    violations = np.abs(problem.violation(problem.functions.values(x)[1]))
-    violations *= violations > max(tol, _NEGLIGIBLE * largest(violations))
-    text = "Violated: " + _listed(violations, lambda i: f"{names.row(i)} by {violations[i]:.3g}")
+def describe_violations(test: OptimalityTest, x: Vector) -> str:
+    """The rows that x violates, the worst in their own units first. Empty if there are none."""
+    names, violations = test.problem.names, _violations(test, x)
+    return _listed(violations / test.units.rows, lambda i: f"{names.row(i)} by {violations[i]:.3g}")
 
-    jacobian = problem.functions.derivatives(x)[1]
-    forces = np.abs(y) * jacobian.pattern.row_maxima(jacobian.values)
+
+def _violations(test: OptimalityTest, x: Vector) -> Vector:
+    violations = np.abs(test.problem.violation(test.problem.functions.values(x)[1]))
+    with np.errstate(all="ignore"):
+        shares = violations / test.units.rows * (test.row_errors(x) > test.tol)
+    return violations * (shares > _NEGLIGIBLE * largest(shares))
+
+
+def describe_conflict(test: OptimalityTest, x: Vector, y: Vector) -> str:
+    """The rows violated at a point of least violation, and the limits that its certificate y leans on."""
+    problem, names = test.problem, test.problem.names
+    text = f"Violated: {describe_violations(test, x)}"
+    jacobian, reach = problem.functions.derivatives(x)[1], test.reach(x)
+    forces = np.abs(y) * jacobian.pattern.row_maxima(jacobian.values * reach[jacobian.pattern.columns])
     z = -jacobian.transpose_dot(y)
     bounds = np.where(z > 0, problem.lower, problem.upper)
-    at_bound = np.abs(x - bounds) <= _NEGLIGIBLE * np.maximum(1.0, np.abs(x))
-    weights = np.concatenate([forces * (violations == 0), np.abs(z) * at_bound])
-    weights *= weights > _NEGLIGIBLE * largest(forces)
+    is_held = np.abs(x - bounds) <= _NEGLIGIBLE * reach
+    is_held &= np.abs(z) > _NEGLIGIBLE * jacobian.absolute().transpose_dot(np.abs(y))
+    weights = np.concatenate([forces * (_violations(test, x) == 0), np.abs(z) * reach * is_held])
 
     def opponent(k: int) -> str:
         if k < problem.m:

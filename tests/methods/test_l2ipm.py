@@ -87,7 +87,7 @@ def test_example_2_converges_superlinearly_as_in_table_5_7(tmp_path: Path) -> No
     result = run(problem_of(hs042_nonnegative(), tmp_path), r0=12.8, tol=1e-12)
     errors = np.array([row.infeasibility for row in result.history])
     assert result.iterations <= 8
-    ratios = errors[2:6] / errors[1:5]
+    ratios = errors[2:5] / errors[1:4]
     assert ratios[-1] < 0.01 < ratios[0]
 
 

@@ -151,6 +151,6 @@ def test_an_mpec_whose_relaxation_is_unbounded():
     assert result.status is Status.OPTIMAL and abs(min(values(m))) <= 1e-8
 
 
-def test_a_violation_too_small_to_call_infeasible():
+def test_a_tiny_violation_is_one_all_the_same():
     result = solve(build([1], None, lambda a: a**2 + 1e-7 == 0))
-    assert result.status is Status.ACCEPTABLE and result.infeasibility == pytest.approx(1e-7, rel=0.1)
+    assert result.status is Status.INFEASIBLE and "c[0] by 1e-07" in result.message

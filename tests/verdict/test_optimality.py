@@ -4,14 +4,16 @@ import pytest
 from core_support import build, solve, values, write
 
 from pyomo_lop import Status, nl
-from pyomo_lop.verdict.optimality import assess
+from pyomo_lop.problem.units import estimate_units
+from pyomo_lop.verdict.optimality import OptimalityTest
 
 
 @pytest.fixture
 def error(tmp_path):
-    def at(model, x, y=()):
+    def at(model, x, y=(), constr_viol_tol=1e-4):
         problem = nl.make_problem(nl.read_nl(write(model, tmp_path)))
-        return assess(problem, np.array(x, float), np.array(y, float), 1e-8).error
+        test = OptimalityTest(problem, estimate_units(problem, True), 1e-8, constr_viol_tol)
+        return test.assess(np.array(x, float), np.array(y, float)).error
 
     return at
 
@@ -60,8 +62,10 @@ def test_a_steep_start_does_not_end_the_solve_early():
     assert values(m) == pytest.approx([3, 3 + np.log(20) / 20], abs=1e-4)
 
 
-def test_an_absolute_limit_on_the_violation():
-    m = build([3], lambda a: a, lambda a: a**2 == 2)
-    assert solve(m, tol=0.1).status is Status.OPTIMAL and abs(values(m)[0] ** 2 - 2) > 1e-9
-    assert solve(m, tol=0.1, constr_viol_tol=1e-9).status is Status.OPTIMAL
-    assert abs(values(m)[0] ** 2 - 2) <= 1e-9
+def test_an_absolute_limit_on_the_violation(error):
+    m = build([1e9], None, lambda a: a == 1e9)
+    assert error(m, [1e9 + 1e-3], [0]) > 1e-8 >= error(m, [1e9 + 1e-3], [0], constr_viol_tol=1e-2)
+
+
+def test_the_absolute_limit_yields_to_rounding(error):
+    assert error(build([1e15], None, lambda a: a == 1e15), [1e15 + 0.25], [0]) == 0

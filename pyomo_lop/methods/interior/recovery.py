@@ -47,11 +47,16 @@ class Leg(NamedTuple):
         return BarrierSchedule(gamma, within, floor=self.options.tol * self.scaled.factors.objective / 10)
 
     def is_out_of_scale(self, iteration: int, x: Vector) -> bool:
-        """Whether a row's factor, chosen for a gradient that has since shrunk, now hides its violation."""
-        used = self.scaled.factors.rows
-        if iteration % _SCALE_CHECK_INTERVAL or not used.size or used.min() * _SCALE_DRIFT > 1:
+        """Whether the factors that suited the start of this leg are now wrong by orders of magnitude."""
+        if iteration % _SCALE_CHECK_INTERVAL or self.options.scaling != "auto":
             return False
-        return largest(gradient_factors(self.scaled.original, x).rows / used) >= _SCALE_DRIFT
+        used = self.scaled.factors
+        due = gradient_factors(self.scaled.original, self.scaled.original_point(x))
+        shrinkage = used.objective / due.objective
+        return (
+            max(largest(due.rows / used.rows), largest(used.variables / due.variables)) >= _SCALE_DRIFT
+            or shrinkage >= _SCALE_DRIFT**2
+        )
 
 
 class Exit(NamedTuple):
@@ -81,14 +86,16 @@ def with_recovery(
     while True:
         scaled = Scaled.at(problem, problem.start, options.scaling)
         setback, x, y, tau = yield from scaled.restoring(follow(Leg(scaled, kkt, tau, is_first, options)))
-        duals, is_first = None, False
+        reached, duals, is_first = scaled.restore(Iterate(x, y)), None, False
+        x = reached.x
         if setback is Setback.INFEASIBLE:
-            scaled = Scaled.at(problem, x, options.scaling)
+            scaled = Scaled.at(replace(problem, start=x), x, options.scaling)
+            x = scaled.problem.start
             target = min(target, norm(scaled.problem.violation(scaled.problem.functions.values(x)[1]))) / 10
-            x = yield from scaled.restoring(restore_feasibility(scaled.problem, kkt, x, target))
-            tau = min(first_tau, max(tau, target))
+            x = yield from scaled.restoring(restore_feasibility(scaled.problem, kkt, x, target, options))
+            x, tau = scaled.original_point(x), min(first_tau, max(tau, target))
         elif setback is Setback.OUT_OF_SCALE:
-            duals = scaled.restore(Iterate(x, y)).y
+            duals = reached.y
         elif (fresh_starts := fresh_starts + 1) <= _MOST_FRESH_STARTS:
             tau = min(first_tau, max(tau, _WARM_TAU))
         else:

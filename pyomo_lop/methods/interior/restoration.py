@@ -16,15 +16,19 @@ import math
 from collections import deque
 from collections.abc import Generator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from pyomo_lop.arrays import Vector, dot, norm
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import KktSystem
+from pyomo_lop.methods.equations.linearisation import Equations
+from pyomo_lop.methods.equations.method import newton_moves
 from pyomo_lop.methods.halt import Halt
 from pyomo_lop.methods.interior.barrier import has_derivatives, lagrangian_hessian, positive_gaps
 from pyomo_lop.methods.interior.sides import Sides, smoothed_positive_part, step_to_boundary
+from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.start import push_inside
 from pyomo_lop.result import Status
@@ -34,6 +38,7 @@ _FIRST_SHARE, _LAST_SHARE = 0.1, 1e-9
 _FIRST_DAMPING, _NEGLIGIBLE_DAMPING = 1e-4, 1e-8
 # The search ends when this many iterations remove less than a hundredth of the violation.
 _PATIENCE = 40
+_NEWTON_PATIENCE = 3
 
 
 @dataclass(eq=False)
@@ -56,9 +61,11 @@ class _Step:
 
 
 def restore_feasibility(
-    problem: Problem, kkt: KktSystem, x: Vector, target: float
+    problem: Problem, kkt: KktSystem, x: Vector, target: float, options: Options
 ) -> Generator[Iterate, None, Vector]:
     """Yield iterates until ‖violation‖₂ ≤ target and return that point, or halt."""
+    if (reached := (yield from _newton_shortcut(problem, x, target, options))) is not None:
+        return reached
     sides = Sides(problem)
     point = yield from _descend(problem, sides, kkt, x, target)
     if point.violation > target:
@@ -70,6 +77,24 @@ def restore_feasibility(
     if point.violation > target:
         raise Halt(Status.INFEASIBLE, "the violation of the constraints is at a local minimum")
     return point.x
+
+
+def _newton_shortcut(
+    problem: Problem, x: Vector, target: float, options: Options
+) -> Generator[Iterate, None, Vector | None]:
+    """Newton's steps on the violated rows, which are blind to units. None unless they reach the target."""
+    equations = Equations(problem, options.linear_solver, with_inequalities=True)
+    least, idle = math.inf, 0
+    for move in islice(newton_moves(equations, x, growth=0.0, patience=_NEWTON_PATIENCE), 1, None):
+        violation = norm(problem.violation(problem.functions.values(move.x)[1]))
+        yield Iterate(move.x, np.zeros(problem.m), {"violation": violation, "step": move.length})
+        if violation <= target:
+            return push_inside(move.x, problem.lower, problem.upper, 1e-10)
+        # Inequalities can take turns at being violated.
+        least, idle = min(least, violation), idle + (0.9 * least < violation < 2 * least)
+        if idle > _NEWTON_PATIENCE:
+            break
+    return None
 
 
 def _descend(

@@ -102,4 +102,4 @@ def test_rounding_error_ends_the_search():
     result = solve(make(lambda x: 1e12 * (x * x - 2), [1]))
     assert result.x == pytest.approx([np.sqrt(2)])
     assert len(result.attempts) == 1
-    assert "rounding error is left" in result.message
+    assert result.status is Status.OPTIMAL

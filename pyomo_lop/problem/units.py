@@ -1,0 +1,240 @@
+"""The sizes that a problem's own data give its variables, rows and objective.
+
+With a unit sⱼ for each variable and rᵢ for each row, the objective included, these numbers have no dimension:
+
+    |Jᵢⱼ|·sⱼ/rᵢ,     |xⱼ|/sⱼ and |boundⱼ|/sⱼ,     |cᵢ|/rᵢ and |limitᵢ|/rᵢ.
+
+Curtis and Reid's scaling brings their logarithms as near to zero as it can, here in Huber's sense, so that a
+stray 1e-16 or a bound of 1e20 counts for little. Rescaling the problem shifts the logarithms and the fit
+alike. So the units fit a variable in pascals as well as the same variable in bars.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_lop.arrays import SparseMatrix, Vector, largest, scatter_add
+from pyomo_lop.errors import EvaluationError
+from pyomo_lop.problem.model import Problem, ScaleFactors
+from pyomo_lop.problem.start import defined_start
+
+# The fit is good to about two decades, so within those the modeller's choice is the better guess.
+_PLAUSIBLE = 100.0
+_SWEEPS, _HUBER_DECADES = 8, 1.0
+# Bounds are often arbitrary and values accidental. A start or a limit was chosen to fit its quantity.
+_WEAK = 0.3
+_NO_WEIGHT = 1e-9
+# Functions within this range of their declared unit are left to each method's scaling by gradients.
+_SMALLEST_FUNCTION, _LARGEST_FUNCTION = 1e-2, 1e8
+_PROBE, _NOISE = 0.1, 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    variables: Vector
+    rows: Vector
+    objective: float
+    """How much the objective varies. A constant term does not count."""
+    declared: ScaleFactors
+    """The user's scale factors. Their reciprocals are the units that the model claims to be in."""
+
+    horizons: Vector
+    """The largest unit that any of the evidence gives each variable."""
+
+    def factors(self, problem: Problem) -> ScaleFactors:
+        """The declared factors, corrected where the data contradict them. Powers of two add no rounding.
+
+        Functions are only scaled up here. One that is large at the start may not stay so, and each method
+        scales those down as it goes.
+        """
+        declared = self.declared
+        factors = np.append(declared.rows, declared.objective)
+        # A nonlinear row must come down to its limit, and its slopes with it.
+        limits = np.abs(_limits(problem))
+        rows = np.where(
+            problem.linear_rows | (limits == 0), self.rows, np.minimum(self.rows, _PLAUSIBLE**2 * limits)
+        )
+        sizes = np.append(rows, self.objective) * factors
+        smallest = _SMALLEST_FUNCTION if np.array_equal(self.variables, 1 / declared.variables) else 1.0
+        targets = np.append(np.full(self.rows.size, 1), 10)
+        factors *= np.where(sizes < smallest, np.exp2(np.round(np.log2(targets / sizes))), 1.0)
+        return ScaleFactors(float(factors[-1]), factors[:-1], 1 / self.variables)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    x: Vector
+    values: Vector
+    """The rows, and then the objective."""
+    gradient: Vector
+    jacobian: SparseMatrix
+
+
+def estimate_units(problem: Problem, with_hessian: bool) -> Units:
+    """Zeros say nothing about size, so the functions are sampled a little way from the start."""
+    declared = problem.user_scaling or ScaleFactors(1.0, np.ones(problem.m), np.ones(problem.n))
+    fitted = own = 1 / declared.variables
+    with np.errstate(all="ignore"):
+        try:
+            start = defined_start(problem, 0.0)
+        except EvaluationError:
+            return Units(own, 1 / declared.rows, 1 / declared.objective, declared, own)
+        # What an earlier solve has left of a zero is no size.
+        given = np.abs(start) * (np.abs(start) > _NOISE * own)
+        sample = _sample(problem, start, given)
+        if not _is_plausible(problem, sample, declared):
+            fitted = _fit(problem, sample, own, given)
+        if 0 in given:
+            if fitted is not own and with_hessian and problem.has_objective:
+                fitted = _within_curvature(problem, sample, fitted)
+            sample = _sample(problem, start, np.where(given == 0, fitted, given))
+            if fitted is not own or not _is_plausible(problem, sample, declared):
+                fitted = _fit(problem, sample, own, given)
+        variables, horizons = own, own
+        if fitted is not own:
+            stated = np.nan_to_num(np.abs(_stated_values(problem, sample)), posinf=0.0)
+            variables = _agreed(
+                np.where(stated > 0, stated, np.where(given == 0, fitted, given)), fitted, own
+            )
+            horizons = np.maximum(np.maximum(variables, fitted), own)
+        return Units(variables, *_function_units(problem, sample, variables, declared), declared, horizons)
+
+
+def _agreed(given: Vector, fitted: Vector, own: Vector) -> Vector:
+    """The median of three guesses, since each can be far off. Small changes are made only among large."""
+    decades = np.log10(np.clip(own, np.minimum(given, fitted), np.maximum(given, fitted)) / own)
+    is_foreign = np.abs(decades) > np.log10(_PLAUSIBLE)
+    if np.mean(is_foreign) >= 0.2:
+        is_foreign[:] = True
+    return own * np.exp2(np.round(np.log2(10) * decades * is_foreign))
+
+
+def _within_curvature(problem: Problem, sample: _Sample, fitted: Vector) -> Vector:
+    """A slope can be zero by accident. The curvature then says how far a variable can go."""
+    try:
+        hessian = problem.functions.hessian(sample.x, 1.0, np.zeros(problem.m))
+    except EvaluationError:
+        return fitted
+    limits = np.sqrt(np.abs(sample.values[-1] / hessian.diagonal()))
+    is_known = (limits > 0) & (limits < np.inf)
+    is_unused = np.bincount(sample.jacobian.pattern.columns, minlength=problem.n) == 0
+    return np.where(is_known & ((limits < fitted) | is_unused), limits, fitted)
+
+
+def _sample(problem: Problem, start: Vector, sizes: Vector) -> _Sample:
+    """The functions at the start, with each variable moved by an irregular share of its size if possible."""
+    shares = 0.5 + 0.5 * (np.arange(1, problem.n + 1) * 0.6180339887 % 1)
+    above, below = problem.upper - start, start - problem.lower
+    move = np.where(above >= below, shares, -shares) * np.minimum(sizes, np.maximum(above, below))
+    for x in start + _PROBE * move, start + _PROBE**3 * move:
+        with suppress(EvaluationError):
+            return _sample_at(problem, x)
+    return _sample_at(problem, start)
+
+
+def _sample_at(problem: Problem, x: Vector) -> _Sample:
+    objective, rows = problem.functions.values(x)
+    return _Sample(x, np.append(rows, objective), *problem.functions.derivatives(x))
+
+
+def _is_plausible(problem: Problem, sample: _Sample, declared: ScaleFactors) -> bool:
+    """Whether the data are so moderate that a fit would be a waste of time."""
+    pattern, variables = sample.jacobian.pattern, declared.variables
+    data = np.concatenate(
+        [
+            sample.x * variables,
+            sample.gradient * declared.objective / variables,
+            sample.jacobian.values * declared.rows[pattern.rows] / variables[pattern.columns],
+            sample.values[:-1] * declared.rows,
+            _limits(problem) * declared.rows,
+        ]
+    )
+    return largest(np.log(np.abs(data[data != 0]))) <= np.log(1000)
+
+
+def _fit(problem: Problem, sample: _Sample, own: Vector, given: Vector) -> Vector:
+    """Alternate between the best units for the rows and for the variables, as logarithms."""
+    n, m, pattern = problem.n, problem.m, sample.jacobian.pattern
+    movable = problem.lower < problem.upper
+    rows, columns = np.append(pattern.rows, np.full(n, m)), np.append(pattern.columns, np.arange(n))
+    slopes = np.append(sample.jacobian.values, sample.gradient)
+    used = (slopes != 0) & movable[columns]
+    rows, columns, slopes = rows[used], columns[used], np.log10(np.abs(slopes[used]))
+    starts = np.where(given > 0, 0.7, _WEAK * (np.abs(sample.x) > _NOISE * own))
+    of_variables = _Anchors(
+        (_stated_values(problem, sample), 3.0),
+        (sample.x, starts),
+        (problem.lower, _WEAK),
+        (problem.upper, _WEAK),
+        (own, 1e-3),
+    )
+    of_rows = _Anchors((np.append(_limits(problem), 0.0), 1.0), (sample.values, _WEAK))
+    # A variable's derivatives together weigh as much as its start.
+    shares = 1 / np.bincount(columns, minlength=n)[columns]
+    log_s, log_r = of_variables.mean(), of_rows.mean()
+    weights = shares * np.minimum(of_variables.weights.sum(0), 1.0)[columns]
+    for sweep in range(_SWEEPS):
+        log_r = of_rows.mean(
+            scatter_add(rows, weights * (slopes + log_s[columns]), m + 1), scatter_add(rows, weights, m + 1)
+        )
+        weights = shares if sweep == 0 else weights
+        log_s = of_variables.mean(
+            scatter_add(columns, weights * (log_r[rows] - slopes), n), scatter_add(columns, weights, n)
+        )
+        if sweep:
+            weights = shares * _huber(slopes + log_s[columns] - log_r[rows])
+            of_variables.reweigh(log_s)
+            of_rows.reweigh(log_r)
+    return np.where(movable, np.exp2(np.round(np.log2(10) * np.clip(log_s, -100, 100))), own)
+
+
+def _limits(problem: Problem) -> Vector:
+    """A finite limit of each row that is not zero, or else zero."""
+    lower, upper = (np.where(np.isinf(side), 0.0, side) for side in (problem.row_lower, problem.row_upper))
+    return np.where(lower != 0, lower, upper)
+
+
+def _stated_values(problem: Problem, sample: _Sample) -> Vector:
+    """The values that linear equations in one variable give it, and zeros for the other variables."""
+    pattern, values = sample.jacobian.pattern, np.zeros(problem.n)
+    is_statement = problem.equalities & problem.linear_rows & (np.diff(pattern.row_starts) == 1)
+    entries = pattern.row_starts[:-1][is_statement]
+    values[pattern.columns[entries]] = problem.row_lower[is_statement] / sample.jacobian.values[entries]
+    return values
+
+
+class _Anchors:
+    """Several guesses at each unit, with weights. Zeros and infinities are no guess."""
+
+    def __init__(self, *guesses: tuple[Vector, Vector | float]) -> None:
+        logs = np.log10(np.abs([values for values, _ in guesses]))
+        self._given = np.isfinite(logs) * np.array(
+            [np.broadcast_to(weight, logs.shape[1]) for _, weight in guesses]
+        )
+        self._logs, self.weights = np.where(self._given > 0, logs, 0.0), self._given
+
+    def mean(self, total: Vector | float = 0.0, weight: Vector | float = 0.0) -> Vector:
+        """The weighted mean of the guesses, and of further ones with this weighted total."""
+        return ((self.weights * self._logs).sum(0) + total) / (self.weights.sum(0) + weight + _NO_WEIGHT)
+
+    def reweigh(self, fitted: Vector) -> None:
+        self.weights = self._given * _huber(self._logs - fitted)
+
+
+def _huber(misfits: Vector) -> Vector:
+    return _HUBER_DECADES / np.maximum(np.abs(misfits), _HUBER_DECADES)
+
+
+def _function_units(
+    problem: Problem, sample: _Sample, variables: Vector, declared: ScaleFactors
+) -> tuple[Vector, float]:
+    """The largest change that one unit of a variable makes."""
+    pattern, steps = sample.jacobian.pattern, variables * (problem.lower < problem.upper)
+    rows = pattern.row_maxima(sample.jacobian.values * steps[pattern.columns])
+    objective = largest(sample.gradient * steps)
+    return np.where(
+        rows > 1e-290, rows, 1 / declared.rows
+    ), objective if objective > 1e-290 else 1 / declared.objective

@@ -1,0 +1,170 @@
+"""The Newton system of a nearly optimal point, with its active bounds and rows held as equations.
+
+It gives the step that makes them hold exactly, and its inertia says whether the point is a minimum.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyomo_lop.arrays import Mask, SparseMatrix, Vector, largest
+from pyomo_lop.errors import EvaluationError
+from pyomo_lop.linalg.kkt import KktSystem
+from pyomo_lop.options import Options
+from pyomo_lop.verdict.optimality import ROUNDING, Assessment, OptimalityTest
+
+# Where the solution or its multipliers are not unique, these pick the nearest.
+_PROXIMITY, _DUAL_PROXIMITY = 1e-9, 1e-14
+_MOST_GUESSES, _MOST_STEPS = 3, 4
+
+
+@dataclass(frozen=True, eq=False)
+class ActiveSet:
+    """Over the variables and then the rows: what is held, and at which limit."""
+
+    is_held: Mask
+    limits: Vector
+
+
+class Margins:
+    """How firmly a point rests on each bound and row, over the variables and then the rows, with no unit."""
+
+    def __init__(self, test: OptimalityTest, point: Assessment) -> None:
+        problem = test.problem
+        rows = problem.functions.values(point.x)[1]
+        gradient, jacobian = problem.functions.derivatives(point.x)
+        reach, pattern = test.reach(point.x), jacobian.pattern
+        row_sizes = pattern.row_maxima(jacobian.values * reach[pattern.columns])
+        self.sizes = np.concatenate([reach, np.where(row_sizes > 0, row_sizes, test.units.rows)])
+        self.values = np.concatenate([point.x, rows])
+        self.lower = np.concatenate([problem.lower, problem.row_lower])
+        self.upper = np.concatenate([problem.upper, problem.row_upper])
+        self.is_equation = self.lower == self.upper
+        above, below = self.values - self.lower, self.upper - self.values
+        self.is_lower = above <= below
+        self.limits = np.where(self.is_lower, self.lower, self.upper)
+        self.distances = np.minimum(above, below) / self.sizes
+        """From the nearer limit; negative beyond it."""
+        multipliers = np.concatenate([gradient - jacobian.transpose_dot(point.y), point.y])
+        self.forces = np.where(self.is_lower, multipliers, -multipliers) * self.sizes / point.objective_scale
+        """Towards that limit."""
+
+    def active_set(self) -> ActiveSet:
+        """Near a solution, either a limit's distance is tiny and it is active, or its force is."""
+        return ActiveSet(
+            self.is_equation
+            | ((self.distances < self.forces) & (self.distances < 0.1))
+            | (self.distances < 0),
+            self.limits,
+        )
+
+
+class ActiveSystem:
+    """Factorised on construction, in units of each variable's reach. Raises SingularSystem."""
+
+    def __init__(
+        self, test: OptimalityTest, point: Assessment, margins: Margins, active: ActiveSet, options: Options
+    ) -> None:
+        problem, n = test.problem, test.problem.n
+        self.problem, self.active = problem, active
+        self.steps = margins.sizes[:n] * ~active.is_held[:n]
+        """What a unit step changes each variable by."""
+        self._row_weights = active.is_held[n:] / margins.sizes[n:]
+        gradient, jacobian = problem.functions.derivatives(point.x)
+        pattern = jacobian.pattern
+        self.jacobian = SparseMatrix(
+            pattern, jacobian.values * self._row_weights[pattern.rows] * self.steps[pattern.columns]
+        )
+        self.scale = max(point.objective_scale, largest(gradient * self.steps))
+        self.hessian = None
+        if problem.has_objective and options.uses_hessian:
+            self._kkt = KktSystem.reusing(problem.functions.hessian_pattern, pattern, options.linear_solver)
+            self.hessian = self._scaled_hessian(point)
+        else:
+            self._kkt = KktSystem(None, pattern, options.linear_solver)
+        primal = np.where(active.is_held[:n] | (self.hessian is None), 1.0, _PROXIMITY)
+        self._kkt.factorise(
+            self.hessian, self.jacobian, primal, np.where(active.is_held[n:], _DUAL_PROXIMITY, 1.0)
+        )
+        self.is_convex = self.hessian is not None and not self._kkt.shift
+        """Whether the Lagrangian is known not to curve downwards along the held rows."""
+
+    def tangent(self, force: Vector) -> Vector:
+        """The move along the held rows with which the curvature, made positive, answers this force."""
+        return self._kkt.solve(force * (self.steps > 0), np.zeros(self.problem.m))[0]
+
+    def correction(self, row_changes: Vector) -> Vector:
+        """A change of x that changes the held rows by this much."""
+        return self.steps * self._kkt.solve(np.zeros(self.problem.n), self._row_weights * row_changes)[0]
+
+    def newton_step(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        problem = self.problem
+        rows = problem.functions.values(x)[1]
+        gradient, jacobian = problem.functions.derivatives(x)
+        misses = np.where(self._row_weights > 0, self.active.limits[problem.n :] - rows, 0.0)
+        dx, q = self._kkt.solve(
+            (jacobian.transpose_dot(y) - gradient) * self.steps / self.scale, self._row_weights * misses
+        )
+        return x + self.steps * dx, y - self.scale * self._row_weights * q
+
+    def _scaled_hessian(self, point: Assessment) -> SparseMatrix | None:
+        try:
+            hessian = self.problem.functions.hessian(point.x, 1.0, -point.y * (self._row_weights > 0))
+        except EvaluationError:
+            return None
+        pattern = hessian.pattern
+        return SparseMatrix(
+            pattern, hessian.values * (self.steps / self.scale)[pattern.rows] * self.steps[pattern.columns]
+        )
+
+
+def polish(
+    test: OptimalityTest, point: Assessment, options: Options, wanted: float
+) -> tuple[Assessment, ActiveSystem]:
+    """The point on its active set, if that passes the test at least as well, and the system of that set.
+
+    Raises SingularSystem.
+    """
+    margins = Margins(test, point)
+    active = margins.active_set()
+    for _ in range(_MOST_GUESSES):
+        system = ActiveSystem(test, point, margins, active, options)
+        try:
+            polished, overshoot = _converge(test, point, system)
+        except EvaluationError:
+            break
+        if polished.error <= max(wanted, ROUNDING):
+            return replace(polished, z=polished.z * active.is_held[: test.problem.n]), system
+        if not (active := _revised(Margins(test, polished), active, overshoot)):  # type: ignore[assignment]
+            break
+    return point, system
+
+
+def _converge(test: OptimalityTest, point: Assessment, system: ActiveSystem) -> tuple[Assessment, Mask]:
+    """Steps with one factorisation. Returns the last point, and the variables that its bounds stopped."""
+    problem, active = test.problem, system.active
+    x = np.where(active.is_held[: problem.n], active.limits[: problem.n], point.x)
+    y, best = point.y * active.is_held[problem.n :], None
+    for _ in range(_MOST_STEPS):
+        unclipped, y = system.newton_step(x, y)
+        x = problem.clip(unclipped)
+        reached = test.assess(x, y)
+        if best and not reached.error < best[0].error / 2:
+            break
+        best = reached, x != unclipped
+        if reached.error <= min(point.error, 1e-4 * test.tol) or reached.error > 1e3 * max(
+            point.error, test.tol
+        ):
+            break
+    assert best
+    return best
+
+
+def _revised(margins: Margins, active: ActiveSet, overshoot: Mask) -> ActiveSet | None:
+    """Hold what the step crossed, and release what pulls away. None if that changes nothing."""
+    crossed = margins.distances < -ROUNDING
+    crossed[: overshoot.size] = overshoot
+    is_held = margins.is_equation | np.where(active.is_held, margins.forces >= 0, crossed)
+    return None if np.array_equal(is_held, active.is_held) else ActiveSet(is_held, margins.limits)

@@ -1,0 +1,68 @@
+"""Whether multipliers y prove that the rows cannot be met.
+
+Give yᵢ the sign of the limit that row i presses on. Every feasible point has φ = Σ yᵢ·(limitᵢ − cᵢ) ≤ 0. If
+φ(x) is positive, and the variables cannot take it to zero within their bounds, there is no such point.
+
+With linear rows, variable j can lower φ by wⱼ = (Jᵀy)ⱼ times its distance from a bound, so this is Farkas's
+lemma. With others it holds near x, where curvature limits that gain to wⱼ²/φⱼⱼ. A slope that is merely small
+proves nothing, since its variable may be in small units: its terms must cancel.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_lop.arrays import Vector, dot, largest
+from pyomo_lop.errors import EvaluationError
+from pyomo_lop.problem.model import Problem
+from pyomo_lop.verdict.optimality import ROUNDING, OptimalityTest
+
+# Multipliers below each of these shares of the largest are tried as zeros. Any y that passes is a proof.
+_NEGLIGIBLE = (1e-5, 1e-9, 1e-13, 0.0)
+_CANCELLED, _LOCALLY_CANCELLED = 1e-12, 1e-6
+_LOCAL_GAIN = 1e-4
+
+
+class Certificate(NamedTuple):
+    x: Vector
+    y: Vector
+    is_conclusive: bool
+    """All its rows are linear. Otherwise it only shows a stationary point of the violation."""
+
+
+def certify_infeasibility(test: OptimalityTest, x: Vector, y: Vector) -> Certificate | None:
+    problem = test.problem
+    rows, jacobian = problem.functions.values(x)[1], problem.functions.derivatives(x)[1]
+    limits = np.where(y > 0, problem.row_lower, problem.row_upper)
+    y, limits = np.where(np.isinf(limits), 0.0, (y, limits))
+    pattern, terms = jacobian.pattern, test.row_sizes(x, rows).terms
+    forces = np.abs(y) * np.maximum(
+        pattern.row_maxima(jacobian.values * test.reach(x)[pattern.columns]), np.abs(limits - rows)
+    )
+    for share in _NEGLIGIBLE:
+        kept = y * (forces > share * largest(forces))
+        shortfall = dot(kept, limits - rows) - ROUNDING * dot(np.abs(kept), terms)
+        is_linear = bool(problem.linear_rows[kept != 0].all())
+        slopes = jacobian.transpose_dot(kept)
+        slope_terms = jacobian.absolute().transpose_dot(np.abs(kept))
+        moving = np.abs(slopes) > (_CANCELLED if is_linear else _LOCALLY_CANCELLED) * slope_terms
+        reaches = np.where(slopes > 0, problem.upper - x, x - problem.lower)[moving]
+        slopes = np.abs(slopes[moving])
+        if not is_linear:
+            curvatures = _curvatures(problem, x, kept)[moving]
+            reaches = np.minimum(
+                reaches, np.divide(slopes, curvatures, out=np.full(slopes.size, np.inf), where=curvatures > 0)
+            )
+        if dot(slopes, reaches) < (1.0 if is_linear else _LOCAL_GAIN) * shortfall:
+            return Certificate(x, kept, is_linear)
+    return None
+
+
+def _curvatures(problem: Problem, x: Vector, y: Vector) -> Vector:
+    """The diagonal of φ's Hessian, or zeros where there is none."""
+    try:
+        return problem.functions.hessian(x, 0.0, -y).diagonal()
+    except EvaluationError:
+        return np.zeros(problem.n)

@@ -1,0 +1,129 @@
+"""Whether a stationary point is a minimum.
+
+It is one if the Lagrangian curves upwards in every direction that keeps the firmly active bounds and rows.
+The inertia of their Newton system tells, and solves with it find the direction of least curvature. Where that
+is negative or next to nothing, points along it are tried.
+
+Only a feasible point with a lower objective refutes a minimum. So x⁴ at 0, a flat valley, and curvature that
+leads out of the feasible set all pass.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pyomo_lop.arrays import Mask, Vector, dot, largest, norm
+from pyomo_lop.errors import EvaluationError
+from pyomo_lop.options import Options
+from pyomo_lop.verdict.active_set import ActiveSet, ActiveSystem, Margins
+from pyomo_lop.verdict.optimality import ROUNDING, Assessment, OptimalityTest
+
+# A limit with less force than this does not keep the point from leaving it.
+_WEAK_FORCE = 1e-3
+# Curvature below this share of the objective's variation may be outweighed by higher terms.
+_FLAT = 1e-2
+_MOST_DIRECTIONS, _CONVEX_DIRECTIONS = 30, 2
+_LENGTHS, _FLAT_LENGTHS = (0.5, 0.1, 0.02, 0.004), (0.5, 0.1)
+_MOST_CORRECTIONS = 8
+_OFF_TANGENT, _NEARLY_FEASIBLE = 1e-4, 1e-6
+_DIFFERENCE_STEP = 1e-6
+
+
+def lower_point(
+    test: OptimalityTest, point: Assessment, system: ActiveSystem, options: Options
+) -> Vector | None:
+    """A lower feasible point, if the curvature leads to one. Raises SingularSystem."""
+    margins = Margins(test, point)
+    is_firm = margins.is_equation | (system.active.is_held & (margins.forces > _WEAK_FORCE))
+    is_weak = ~is_firm & (margins.distances <= _WEAK_FORCE)
+    for is_held in _held_sets(is_firm, is_weak):
+        if not np.array_equal(is_held, system.active.is_held):
+            system = ActiveSystem(test, point, margins, ActiveSet(is_held, margins.limits), options)
+        curvature, direction = _least_curvature(system, point)
+        if curvature * system.scale >= _FLAT * max(point.objective_scale, test.units.objective):
+            return None
+        for length in _LENGTHS if curvature < 0 else _FLAT_LENGTHS:
+            for move in length * direction, -length * direction:
+                if (lower := _lower_along(test, point, system, move)) is not None:
+                    return lower
+        if curvature >= 0 or system.is_convex:
+            return None
+    return None
+
+
+def _held_sets(is_firm: Mask, is_weak: Mask) -> Iterator[Mask]:
+    """Weakly active limits may be left but not crossed. Trying every subset of them would take for ever."""
+    yield is_firm
+    if is_weak.any():
+        yield is_firm | is_weak
+        random = np.random.default_rng(0)
+        for _ in range(2):
+            yield is_firm | (is_weak & (random.random(is_weak.size) < 0.5))
+
+
+def _least_curvature(system: ActiveSystem, point: Assessment) -> tuple[float, Vector]:
+    """The least curvature along the held rows, and its direction as a change of x, by Davidson's method."""
+    product = system.hessian.symmetric_dot if system.hessian else _differenced_product(system, point)
+    n = point.x.size
+    basis, images = np.zeros((0, n)), np.zeros((0, n))
+    curvature, vector = np.inf, np.zeros(n)
+    residual = np.sin(np.arange(1, n + 1) ** 2.0)  # Any irregular vector has some of every eigenvector.
+    for _ in range(_CONVEX_DIRECTIONS if system.is_convex else _MOST_DIRECTIONS):
+        new = system.tangent(residual)
+        length = norm(new)
+        for _ in range(2):
+            new = new - (basis @ new) @ basis
+        if not norm(new) > 1e-8 * length or largest(system.jacobian.dot(new)) > _OFF_TANGENT * largest(new):
+            break
+        new = new / norm(new)
+        basis, images = np.vstack([basis, new]), np.vstack([images, product(new)])
+        values, vectors = np.linalg.eigh(basis @ images.T)
+        curvature, vector = float(values[0]), vectors[:, 0] @ basis
+        residual = vectors[:, 0] @ images - curvature * vector
+        if curvature < 0 and len(basis) > 2:
+            break
+    size = largest(vector) or 1.0
+    return curvature / size**2, system.steps * vector / size
+
+
+def _differenced_product(system: ActiveSystem, point: Assessment) -> Callable[[Vector], Vector]:
+    """Products with the Hessian from differences of gradients, where there is none to be had."""
+    problem = system.problem
+
+    def slope(x: Vector) -> Vector:
+        gradient, jacobian = problem.functions.derivatives(problem.clip(x))
+        return (gradient - jacobian.transpose_dot(point.y)) * system.steps / system.scale
+
+    def product(vector: Vector) -> Vector:
+        move = _DIFFERENCE_STEP * system.steps * vector
+        try:
+            return (slope(point.x + move) - slope(point.x - move)) / (2 * _DIFFERENCE_STEP)
+        except EvaluationError:
+            return np.zeros(vector.size)
+
+    return product
+
+
+def _lower_along(
+    test: OptimalityTest, point: Assessment, system: ActiveSystem, move: Vector
+) -> Vector | None:
+    """The point after this move and its return to the held rows, if it is feasible and clearly lower."""
+    problem, y = test.problem, point.y
+    rows = problem.functions.values(point.x)[1]
+    wanted = 100 * test.tol * point.objective_scale + ROUNDING * abs(point.objective)
+    x = problem.clip(point.x + move)
+    try:
+        for _ in range(_MOST_CORRECTIONS):
+            objective, moved_rows = problem.functions.values(x)
+            if not objective - dot(y, moved_rows - rows) < point.objective - wanted:
+                return None
+            if objective < point.objective - wanted and largest(test.row_errors(x)) <= max(
+                test.tol, _NEARLY_FEASIBLE
+            ):
+                return x
+            x = problem.clip(x + system.correction(rows - moved_rows))
+    except EvaluationError:
+        pass
+    return None
