@@ -88,6 +88,8 @@ class Problem:
     """Rows known to be linear."""
     has_objective: bool = True
     """False when f is absent or constant."""
+    has_hessian: bool = True
+    """False when some second derivatives are missing. `functions.hessian` then gives only the others."""
     maximise: bool = False
     """The user's objective is −f."""
     pairs: Pairs = field(default_factory=Pairs)
