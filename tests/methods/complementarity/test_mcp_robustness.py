@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from mcp_support import INF, METHODS, Affine, Formula, make, solution, solve
 
+from pyomo_lop import Status
+
 
 def billups():
     return make(lambda x: (x - 1) ** 2 - 1.01, [0])
