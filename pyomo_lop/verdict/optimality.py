@@ -86,13 +86,18 @@ class OptimalityTest:
     def __init__(self, problem: Problem, units: Units, tol: float, constr_viol_tol: float) -> None:
         self.problem, self.units, self.tol = problem, units, tol
         self._largest_scale = constr_viol_tol / tol
-        self._largest_row_scales = np.minimum(constr_viol_tol, _LARGEST_ROW_SHARE * units.rows) / tol
+        self._largest_row_scales = _LARGEST_ROW_SHARE / tol * units.rows
         self._own_rows, self._own_variables = 1 / units.declared.rows, 1 / units.declared.variables
         self._own_objective = 1 / units.declared.objective
         # Fixed variables are data. They would lend the others a scale that is not theirs.
         self._movable = problem.lower < problem.upper
-        self._least_row_sizes = credited(units.rows, self._own_rows)
-        self._least_sizes = credited(units.variables, self._own_variables) * self._movable
+        pattern = problem.functions.jacobian_pattern
+        self._entry_sizes = (
+            (credited(units.variables, self._own_variables) * self._movable)[pattern.columns],
+            credited(units.rows, self._own_rows)[pattern.rows],
+            # A value that its declared unit would round away is zero, whatever the data say.
+            (EPSILON / tol * self._own_variables * self._movable)[pattern.columns],
+        )
 
     def assess(self, x: Vector, y: Vector, with_curvature: bool = False) -> Assessment:
         """The errors at x, which lies within the bounds, with row multipliers y.
@@ -126,15 +131,19 @@ class OptimalityTest:
         terms = slopes * magnitudes[pattern.columns]
         largest_terms = pattern.row_maxima(terms)
         is_leading = terms + terms >= np.minimum(largest_terms, np.abs(rows))[pattern.rows]
-        full = pattern.row_maxima(
-            slopes * is_leading * np.maximum(magnitudes, self._least_sizes)[pattern.columns]
-        )
-        return RowSizes(np.maximum(largest_terms, np.abs(rows)), np.minimum(full, self._least_row_sizes))
+        full = pattern.row_maxima(self._unit_terms(slopes) * is_leading)
+        return RowSizes(np.maximum(largest_terms, np.abs(rows)), full)
+
+    def _unit_terms(self, slopes: Vector) -> Vector:
+        """The terms if each variable were of the size beside which it can count as zero."""
+        natural, least_row_sizes, declared = self._entry_sizes
+        return np.maximum(np.minimum(slopes * natural, least_row_sizes), slopes * declared)
 
     def _relative(self, distances: Vector, sizes: RowSizes, is_from_zero: Mask | bool) -> Vector:
         """The errors of rows that are this far from where they should be."""
         excess = np.maximum(distances - ROUNDING * np.maximum(*sizes), 0.0)
-        errors = excess / (credited(np.maximum(sizes.terms, distances), self._own_rows) + _TINY)
+        scales = credited(np.maximum(sizes.terms, distances), self._own_rows)
+        errors = excess / (np.minimum(scales, self._largest_row_scales) + _TINY)
         # A row that should be zero is so if its leading variable is.
         np.minimum(
             errors,
@@ -142,7 +151,7 @@ class OptimalityTest:
             out=errors,
             where=is_from_zero,
         )
-        return np.maximum(errors, excess / self._largest_row_scales)
+        return np.maximum(errors, excess / self._largest_scale)
 
     def _feasibility(self, problem: Problem, rows: Vector, sizes: RowSizes) -> tuple[Vector, Vector]:
         """The rows' violations, absolute and relative."""

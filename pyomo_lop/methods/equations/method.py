@@ -24,7 +24,7 @@ _PROGRESS, _PATIENCE = 0.9, 25
 @dataclass(frozen=True)
 class Parameters:
     residual_growth: float = option(
-        100.0, "Factor by which a step of the first pass may raise the residual.", NON_NEGATIVE
+        10.0, "Factor by which a step of the first pass may raise the residual.", NON_NEGATIVE
     )
 
 
