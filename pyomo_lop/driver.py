@@ -78,7 +78,7 @@ class Driver:
     @cached_property
     def test(self) -> OptimalityTest:
         problem, options = self.problem, self.options
-        units = estimate_units(problem, options.uses_hessian)
+        units = estimate_units(problem)
         return OptimalityTest(problem, units, options.tol, options.constr_viol_tol)
 
     @cached_property

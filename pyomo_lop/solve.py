@@ -7,6 +7,7 @@ import math
 import os
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,8 @@ def solve_problem(problem: Problem, options: Options, write: Callable[[str], obj
 
 def _solve(problem: Problem, options: Options, report: Report) -> Result:
     report.opening(problem)
+    if options.method == "fonco":
+        problem = replace(problem, has_hessian=False)
     driver = Driver(problem, options, Ledger(report))
     try:
         verdict = route(driver)

@@ -28,6 +28,7 @@ _WANTED_RESIDUAL, _USABLE_RESIDUAL = 1e-10, 1e-7
 _HIGH_FILL_RESIDUAL = 1e-8
 # Factors that reproduce their own matrix this badly say nothing about its inertia.
 _UNSTABLE_RESIDUAL = 1e-2
+_LEAST_SCALE = 1e-60
 _ROUNDING = 100 * EPSILON
 
 
@@ -142,11 +143,12 @@ class SymmetricSystem:
 
     def _equilibration(self) -> Vector:
         """Squared scales that give each row about unit length, by Ruiz's iteration from the previous ones."""
-        scales, squares = self._squared_scales, np.minimum(np.abs(self._values), 1e150) ** 2
+        scales, squares = self._squared_scales, np.minimum(np.abs(self._values), 1e100) ** 2
         passes, scales = (3, np.ones(self._order)) if scales is None else (2, scales)
         for _ in range(passes):
             lengths = self._absolute_product(squares, scales)
             scales = np.sqrt(np.divide(scales, lengths, out=np.ones(self._order), where=lengths > 0))
+            scales = np.clip(scales, _LEAST_SCALE, 1 / _LEAST_SCALE)
         self._squared_scales = scales
         return scales
 

@@ -108,10 +108,6 @@ class Options:
     method_settings: Mapping[str, Any] = field(default_factory=dict)
     """Checked values for the methods' own parameters."""
 
-    @property
-    def uses_hessian(self) -> bool:
-        return self.method != "fonco"
-
     def parameters(self, declared: type[T]) -> T:
         """A method's parameter dataclass, with the user's settings in place of its defaults."""
         names = {entry.name for entry in fields(declared)}  # type: ignore[arg-type]

@@ -23,6 +23,8 @@ from pyomo_lop.problem.start import defined_start
 
 # The fit is good to about two decades, so within those the modeller's choice is the better guess.
 _PLAUSIBLE = 100.0
+# If this share of the variables is beyond that, the modeller has not chosen units at all.
+_MANY = 0.2
 _SWEEPS, _HUBER_DECADES = 8, 1.0
 # Bounds are often arbitrary and values accidental. A start or a limit was chosen to fit its quantity.
 _WEAK = 0.3
@@ -35,14 +37,15 @@ _PROBE, _NOISE = 0.1, 1e-13
 @dataclass(frozen=True, eq=False)
 class Units:
     variables: Vector
+    horizons: Vector
+    """The largest unit that any of the evidence gives each variable."""
     rows: Vector
     objective: float
     """How much the objective varies. A constant term does not count."""
     declared: ScaleFactors
     """The user's scale factors. Their reciprocals are the units that the model claims to be in."""
-
-    horizons: Vector
-    """The largest unit that any of the evidence gives each variable."""
+    jacobian: SparseMatrix | None
+    """Near the start, if the functions are defined there."""
 
     def factors(self, problem: Problem) -> ScaleFactors:
         """The declared factors, corrected where the data contradict them. Powers of two add no rounding.
@@ -73,55 +76,75 @@ class _Sample:
     jacobian: SparseMatrix
 
 
-def estimate_units(problem: Problem, with_hessian: bool) -> Units:
-    """Zeros say nothing about size, so the functions are sampled a little way from the start."""
+def estimate_units(problem: Problem) -> Units:
     declared = problem.user_scaling or ScaleFactors(1.0, np.ones(problem.m), np.ones(problem.n))
-    fitted = own = 1 / declared.variables
+    variables = horizons = own = 1 / declared.variables
     with np.errstate(all="ignore"):
         try:
             start = defined_start(problem, 0.0)
         except EvaluationError:
-            return Units(own, 1 / declared.rows, 1 / declared.objective, declared, own)
+            return Units(own, own, 1 / declared.rows, 1 / declared.objective, declared, None)
         # What an earlier solve has left of a zero is no size.
         given = np.abs(start) * (np.abs(start) > _NOISE * own)
-        sample = _sample(problem, start, given)
-        if not _is_plausible(problem, sample, declared):
-            fitted = _fit(problem, sample, own, given)
-        if 0 in given:
-            if fitted is not own and with_hessian and problem.has_objective:
-                fitted = _within_curvature(problem, sample, fitted)
-            sample = _sample(problem, start, np.where(given == 0, fitted, given))
-            if fitted is not own or not _is_plausible(problem, sample, declared):
-                fitted = _fit(problem, sample, own, given)
-        variables, horizons = own, own
-        if fitted is not own:
-            stated = np.nan_to_num(np.abs(_stated_values(problem, sample)), posinf=0.0)
-            variables = _agreed(
-                np.where(stated > 0, stated, np.where(given == 0, fitted, given)), fitted, own
-            )
+        sample, fitted = _survey(problem, start, given, declared)
+        if fitted is not None:
+            stated = np.abs(_stated_values(problem, sample))
+            variables = _agreed(np.where(stated > 0, stated, given), fitted, own)
             horizons = np.maximum(np.maximum(variables, fitted), own)
-        return Units(variables, *_function_units(problem, sample, variables, declared), declared, horizons)
+        return Units(
+            variables,
+            horizons,
+            *_function_units(problem, sample, variables, declared),
+            declared,
+            sample.jacobian,
+        )
+
+
+def _survey(
+    problem: Problem, start: Vector, given: Vector, declared: ScaleFactors
+) -> tuple[_Sample, Vector | None]:
+    """A sample near the start, and the variables' units fitted to it unless there is no need.
+
+    Zeros say nothing about size. So variables that start at zero are moved by what a first fit suggests.
+    """
+    own, sample = 1 / declared.variables, _sample(problem, start, given)
+    fitted = None if _is_plausible(problem, sample, declared) else _fit(problem, sample, own, given)
+    if 0 not in given:
+        return sample, fitted
+    if fitted is None:
+        moved = _sample(problem, start, np.where(given == 0, own, given))
+        if _is_plausible(problem, moved, declared):
+            return moved, None
+        fitted = _fit(problem, sample, own, given)
+    # A slope can be zero by accident. The objective's curvature then says how far its variable can go.
+    limits = _curvature_limits(problem, sample)
+    is_in_no_row = np.bincount(sample.jacobian.pattern.columns, minlength=problem.n) == 0
+    fitted = np.where(is_in_no_row & (limits < np.inf), limits, np.minimum(fitted, limits))
+    sample = _sample(problem, start, np.where(given == 0, fitted, given))
+    return sample, np.minimum(_fit(problem, sample, own, given), np.where(given == 0, limits, np.inf))
 
 
 def _agreed(given: Vector, fitted: Vector, own: Vector) -> Vector:
-    """The median of three guesses, since each can be far off. Small changes are made only among large."""
-    decades = np.log10(np.clip(own, np.minimum(given, fitted), np.maximum(given, fitted)) / own)
+    """The median of three guesses, since each can be far off.
+
+    Where few variables seem to be in foreign units, only those are changed that have a value to show for it.
+    """
+    other = np.where(given > 0, given, fitted)
+    decades = np.log10(np.clip(own, np.minimum(other, fitted), np.maximum(other, fitted)) / own)
     is_foreign = np.abs(decades) > np.log10(_PLAUSIBLE)
-    if np.mean(is_foreign) >= 0.2:
-        is_foreign[:] = True
-    return own * np.exp2(np.round(np.log2(10) * decades * is_foreign))
+    if np.mean(is_foreign) < _MANY:
+        decades *= is_foreign & (given > 0)
+    return own * np.exp2(np.round(np.log2(10) * decades))
 
 
-def _within_curvature(problem: Problem, sample: _Sample, fitted: Vector) -> Vector:
-    """A slope can be zero by accident. The curvature then says how far a variable can go."""
-    try:
-        hessian = problem.functions.hessian(sample.x, 1.0, np.zeros(problem.m))
-    except EvaluationError:
-        return fitted
-    limits = np.sqrt(np.abs(sample.values[-1] / hessian.diagonal()))
-    is_known = (limits > 0) & (limits < np.inf)
-    is_unused = np.bincount(sample.jacobian.pattern.columns, minlength=problem.n) == 0
-    return np.where(is_known & ((limits < fitted) | is_unused), limits, fitted)
+def _curvature_limits(problem: Problem, sample: _Sample) -> Vector:
+    """The moves by which the objective's curvature alone would double it; infinite where there is none."""
+    limits = np.zeros(problem.n)
+    if problem.has_objective and problem.has_hessian:
+        with suppress(EvaluationError):
+            curvatures = problem.functions.hessian(sample.x, 1.0, np.zeros(problem.m)).diagonal()
+            limits = np.sqrt(np.abs(sample.values[-1] / curvatures))
+    return np.where(limits > 0, limits, np.inf)
 
 
 def _sample(problem: Problem, start: Vector, sizes: Vector) -> _Sample:
@@ -203,7 +226,7 @@ def _stated_values(problem: Problem, sample: _Sample) -> Vector:
     is_statement = problem.equalities & problem.linear_rows & (np.diff(pattern.row_starts) == 1)
     entries = pattern.row_starts[:-1][is_statement]
     values[pattern.columns[entries]] = problem.row_lower[is_statement] / sample.jacobian.values[entries]
-    return values
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 class _Anchors:

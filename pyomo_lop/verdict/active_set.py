@@ -79,7 +79,7 @@ class ActiveSystem:
         )
         self.scale = max(point.objective_scale, largest(gradient * self.steps))
         self.hessian = None
-        if problem.has_objective and options.uses_hessian:
+        if problem.has_objective and problem.has_hessian:
             self._kkt = KktSystem.reusing(problem.functions.hessian_pattern, pattern, options.linear_solver)
             self.hessian = self._scaled_hessian(point)
         else:

@@ -37,6 +37,7 @@ _LARGEST_ROW_SHARE, _LARGEST_GRADIENT_SHARE = 1e-4, 1e-5
 ROUNDING = 50 * EPSILON
 # Terms that cancel inside a function are only estimated, and may have lost digits already.
 _HIDDEN_ROUNDING = 1e-12
+_NEARBY = 10.0
 _TINY = 1e-300
 
 
@@ -117,7 +118,7 @@ class OptimalityTest:
         problem = self.problem
         rows = problem.functions.values(x)[1]
         sizes = self.row_sizes(x, rows)
-        errors = self._feasibility(problem, rows, sizes)[1]
+        errors = self._feasibility(problem, x, rows, sizes)[1]
         if problem.pairs:
             errors[problem.pairs.rows] = np.minimum(*self._halves(x, rows, sizes))
         return errors
@@ -153,18 +154,37 @@ class OptimalityTest:
         )
         return np.maximum(errors, excess / self._largest_scale)
 
-    def _feasibility(self, problem: Problem, rows: Vector, sizes: RowSizes) -> tuple[Vector, Vector]:
+    def _feasibility(
+        self, problem: Problem, x: Vector, rows: Vector, sizes: RowSizes
+    ) -> tuple[Vector, Vector]:
         """The rows' violations, absolute and relative."""
         nearest = np.minimum(np.maximum(rows, problem.row_lower), problem.row_upper)
         violations = np.abs(rows - nearest)
-        return violations, self._relative(violations, sizes, nearest == 0)
+        errors = self._relative(violations, sizes, nearest == 0)
+        if (
+            problem.m
+            and highest(errors) > self.tol
+            and highest(violations / self.units.rows) <= _HIDDEN_ROUNDING
+        ):
+            rounding = _HIDDEN_ROUNDING * self._terms_with_first_slopes(x) * (nearest == 0)
+            errors = self._relative(np.maximum(violations - rounding, 0.0), sizes, nearest == 0)
+        return violations, errors
+
+    def _terms_with_first_slopes(self, x: Vector) -> Vector:
+        """At a multiple root the slopes cancel, and hide the terms that are rounded. Those at the start show them."""
+        jacobian, magnitudes = self.units.jacobian, np.abs(x)
+        if jacobian is None:
+            return np.zeros(self.problem.m)
+        # A slope that has faded because its variable has gone far away hides nothing.
+        magnitudes *= magnitudes <= _NEARBY * self.reach(self.problem.start)
+        return jacobian.pattern.row_maxima(jacobian.values * magnitudes[jacobian.pattern.columns])
 
     def _assess(self, problem: Problem, x: Vector, y: Vector, with_curvature: bool) -> Assessment:
         objective, rows = problem.functions.values(x)
         violation = infeasibility = 0.0
         if problem.m:
             sizes = self.row_sizes(x, rows)
-            violations, errors = self._feasibility(problem, rows, sizes)
+            violations, errors = self._feasibility(problem, x, rows, sizes)
             violation, infeasibility = highest(violations / self.units.rows), highest(errors)
         if not problem.has_objective or not problem.n:
             zeros = np.zeros(problem.m), np.zeros(problem.n)
@@ -247,7 +267,7 @@ class OptimalityTest:
         problem, pairs = self.problem, self.problem.pairs
         objective, rows = problem.functions.values(x)
         sizes = self.row_sizes(x, rows)
-        violations, errors = self._feasibility(problem, rows, sizes)
+        violations, errors = self._feasibility(problem, x, rows, sizes)
         of_rows, of_variables = self._halves(x, rows, sizes)
         pair_error = highest(np.minimum(of_rows, of_variables))
         violations[pairs.rows] = np.abs(natural_residuals(problem, x, rows))

@@ -12,7 +12,7 @@ from pyomo_lop.verdict.optimality import OptimalityTest
 def error(tmp_path):
     def at(model, x, y=(), constr_viol_tol=1e-4):
         problem = nl.make_problem(nl.read_nl(write(model, tmp_path)))
-        test = OptimalityTest(problem, estimate_units(problem, True), 1e-8, constr_viol_tol)
+        test = OptimalityTest(problem, estimate_units(problem), 1e-8, constr_viol_tol)
         return test.assess(np.array(x, float), np.array(y, float)).error
 
     return at
