@@ -17,7 +17,7 @@ from pyomo_lop.linalg.kkt import SingularSystem
 from pyomo_lop.methods.halt import Halt
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
-from pyomo_lop.problem.units import estimate_units
+from pyomo_lop.problem.units import Units, estimate_units
 from pyomo_lop.report import Report
 from pyomo_lop.result import Attempt, Progress, Status
 from pyomo_lop.verdict.finish import Finish
@@ -70,15 +70,18 @@ class _Plateau:
 class Driver:
     """Follows one attempt after another on a problem, within one budget."""
 
-    def __init__(self, problem: Problem, options: Options, ledger: Ledger) -> None:
+    def __init__(
+        self, problem: Problem, options: Options, ledger: Ledger, units: Units | None = None
+    ) -> None:
         self.problem = problem
         self.options = options
         self.ledger = ledger
+        self._units = units
 
     @cached_property
     def test(self) -> OptimalityTest:
         problem, options = self.problem, self.options
-        units = estimate_units(problem)
+        units = self._units or estimate_units(problem)
         return OptimalityTest(problem, units, options.tol, options.constr_viol_tol)
 
     @cached_property
@@ -108,9 +111,9 @@ class Driver:
             return Status.TIME_LIMIT, f"time_limit={self.options.time_limit:g}"
         return None
 
-    def on(self, problem: Problem, options: Options) -> Driver:
-        """A driver for a side problem, with the same budget and log."""
-        return Driver(problem, options, self.ledger)
+    def on(self, problem: Problem, options: Options, units: Units | None = None) -> Driver:
+        """A driver for a side problem, with the same budget and log. Its units are estimated unless given."""
+        return Driver(problem, options, self.ledger, units)
 
     def consider(self, iterate: Iterate) -> None:
         """Keep a point that came from a side problem, if it is the best so far."""
