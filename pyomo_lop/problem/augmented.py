@@ -82,3 +82,32 @@ class AugmentedFunctions:
     def _distances(self, x: Vector) -> Vector:
         products = self._products
         return products.signs * (x[products.variables] - products.offsets)
+
+
+class LastRowsInObjective:
+    """The functions with their last rows, times weights, moved into the objective."""
+
+    def __init__(self, original: Functions, weights: Vector) -> None:
+        self._original, self._weights = original, weights
+        pattern = original.jacobian_pattern
+        self._m = m = pattern.shape[0] - weights.size
+        self._kept = kept = int(pattern.row_starts[m])
+        self.jacobian_pattern = Pattern(pattern.rows[:kept], pattern.columns[:kept], (m, pattern.shape[1]))
+
+    @property
+    def hessian_pattern(self) -> Pattern:
+        return self._original.hessian_pattern
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        objective, rows = self._original.values(x)
+        return objective + dot(self._weights, rows[self._m :]), rows[: self._m]
+
+    def derivatives(self, x: Vector) -> tuple[Vector, SparseMatrix]:
+        gradient, jacobian = self._original.derivatives(x)
+        gradient = gradient + jacobian.transpose_dot(np.concatenate([np.zeros(self._m), self._weights]))
+        return gradient, SparseMatrix(self.jacobian_pattern, jacobian.values[: self._kept])
+
+    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> SparseMatrix:
+        return self._original.hessian(
+            x, objective_weight, np.concatenate([row_weights, objective_weight * self._weights])
+        )

@@ -1,124 +1,146 @@
 """Problems with an objective and complementarity pairs.
 
-The pairs are written as products ≤ t. A sequence of such problems with falling t finds out on which branch of
-the feasible set a solution lies. That branch is an ordinary problem, whose solution meets the pairs exactly.
-Where both halves of a pair vanish, several branches meet, and the multipliers show whether another is better.
+A sequence of ordinary problems (`sequences.py`) finds out on which branch of the feasible set a solution
+lies, and that branch is then solved (`branches.py`). The lowest feasible point met on the way is the one
+returned.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from pyomo_lop.arrays import largest
 from pyomo_lop.driver import Driver
-from pyomo_lop.methods.registry import METHODS
-from pyomo_lop.problem.model import Iterate, Problem
-from pyomo_lop.problem.mpec import Branch, branch_problem, nearest_branch, relaxed_problem
+from pyomo_lop.errors import EvaluationError
+from pyomo_lop.problem.model import Iterate
 from pyomo_lop.result import Attempt, Status
-from pyomo_lop.router.attempt import attempt
-from pyomo_lop.router.infeasible import explain_infeasibility
-from pyomo_lop.router.nonlinear import solve_nonlinear
-from pyomo_lop.router.stalls import StallDetector
+from pyomo_lop.router.branches import ENDS_THE_SEARCH, descend_over_branches, is_lower
+from pyomo_lop.router.sequences import penalties, relaxations
+from pyomo_lop.router.side_problem import Outcome
 from pyomo_lop.verdict.optimality import Assessment, natural_residuals
+from pyomo_lop.verdict.stationarity import describe_stationarity, is_strongly_stationary
 
-_RELAXATIONS = (1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
-# A branch is tried once the pairs hold this well.
+# A branch is tried once the scaled pairs hold this well.
 _NEARLY_COMPLEMENTARY = 1e-3
-_MOST_SWITCHES = 20
-_ITERATIONS_PER_SOLVE, _ITERATIONS_PER_RELAXATION = 200, 1000
-_OUT_OF_BUDGET = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED)
+# Up to this many variables, a second sequence is cheap enough to run for the sake of a better optimum.
+_SMALL = 500
+# At a degenerate solution, a violation within tol can gain far more than tol.
+_CLEARLY = 1e-3
 
 
 def solve_mpec(driver: Driver) -> Attempt:
-    problem, relaxed = driver.problem, relaxed_problem(driver.problem)
-    point: Assessment | None = None
-    for t in _RELAXATIONS:
-        row_upper = np.concatenate([relaxed.row_upper[: problem.m], np.full(relaxed.m - problem.m, t)])
-        # The products have to hold to a fraction of t, and nothing else needs the last digits yet.
-        options = replace(driver.options, tol=min(max(t / 100, 1e-12), max(1e-6, driver.options.tol)))
-        options = replace(
-            options, max_iter=min(options.max_iter, driver.iterations + _ITERATIONS_PER_RELAXATION)
-        )
-        side = driver.on(replace(relaxed, row_upper=row_upper), options)
-        verdict, reached = _solve_relaxed(side, t, point)
-        if reached is None:
-            return verdict
-        x, y = reached.x[: problem.n], reached.y[: problem.m]
-        driver.consider(Iterate(x, y))
-        ran_off = verdict.status is Status.UNBOUNDED or (
-            verdict.status is Status.ITERATION_LIMIT and driver.iterations < driver.options.max_iter
-        )
-        if verdict.status in _OUT_OF_BUDGET and not ran_off:
-            return verdict
-        if verdict.status is Status.INFEASIBLE:
-            return explain_infeasibility(side, verdict)
-        rows = problem.functions.values(x)[1]
-        # A relaxation can be unbounded where the problem is not, and its far point is no start.
-        point = None if ran_off else reached
-        start = Iterate(x, y) if point else Iterate(problem.start, np.zeros(problem.m))
-        if largest(natural_residuals(problem, x, rows)) <= _NEARLY_COMPLEMENTARY or t <= 1e-6:
-            verdict = _descend_over_branches(driver, nearest_branch(problem, x, rows), start)
-            if verdict.status in (Status.OPTIMAL, Status.UNBOUNDED, *_OUT_OF_BUDGET):
-                return verdict
-    if driver.best and driver.best.error <= driver.options.tol:
-        return driver.follow("check", iter([Iterate(driver.best.x, driver.best.y)]))
-    return replace(
-        verdict, status=Status.FAILURE, reason="no branch of the complementarity conditions was solved"
+    problem, search = driver.problem, _Search(driver)
+    verdict = search.follow(penalties(driver))
+    may_improve = problem.has_objective and problem.n <= _SMALL
+    if (may_improve or not search.solution) and not _is_over(driver, verdict):
+        verdict = search.follow(relaxations(driver, is_last_hope=not search.feasible))
+    if search.unexplored and not _is_over(driver, verdict):
+        verdict = search.explore(search.unexplored)
+    return verdict if verdict.status is Status.UNBOUNDED else _concluded(search, verdict)
+
+
+class _Search:
+    """The lowest stationary point so far, and the lowest feasible one."""
+
+    def __init__(self, driver: Driver) -> None:
+        self.driver = driver
+        self.solution: Assessment | None = None
+        self.feasible: Assessment | None = None
+        self._note(Iterate(driver.problem.start, np.zeros(driver.problem.m)))
+
+    @property
+    def unexplored(self) -> Assessment | None:
+        """The lowest feasible point, if no solution is as good."""
+        feasible, solution = self.feasible, self.solution
+        if feasible and solution and not is_lower(feasible.objective, solution.objective, _CLEARLY):
+            return None
+        return feasible
+
+    def follow(self, sequence: Iterator[Outcome]) -> Attempt:
+        """Until it has led to a solution, or it or the budget ends."""
+        driver, problem = self.driver, self.driver.problem
+        for verdict, reached in sequence:
+            point = reached and self._note(Iterate(reached.x[: problem.n], reached.y[: problem.m]))
+            if point is None:
+                break
+            is_stationary = verdict.status is Status.OPTIMAL and point.error <= driver.options.tol
+            if is_stationary and is_strongly_stationary(problem, point):
+                self._keep(point)
+                break
+            if _is_over(driver, verdict) or verdict.status is Status.INFEASIBLE:
+                break
+            if self._is_nearly_complementary(point):
+                verdict = self.descend(point)
+                if verdict.status in (Status.OPTIMAL, *ENDS_THE_SEARCH):
+                    break
+                # That one branch is infeasible says nothing of the others.
+                verdict = replace(verdict, status=Status.FAILURE)
+        return verdict
+
+    def descend(self, start: Assessment) -> Attempt:
+        verdict, point = descend_over_branches(self.driver, start, self._note)
+        if point:
+            self._keep(point)
+        return verdict
+
+    def explore(self, feasible: Assessment) -> Attempt:
+        """If even its own branch has nothing as low, the point owes its objective to the tolerance."""
+        verdict = self.descend(feasible)
+        if verdict.status is Status.OPTIMAL and self.feasible and self.feasible.infeasibility > 0:
+            self.feasible = self.solution
+        return verdict
+
+    def _keep(self, point: Assessment) -> None:
+        if self.solution is None or is_lower(point.objective, self.solution.objective):
+            self.solution = point
+
+    def _note(self, reached: Iterate | Assessment) -> Assessment | None:
+        """The point as one of the MPEC, or None where that is undefined."""
+        driver = self.driver
+        driver.consider(Iterate(reached.x, reached.y))
+        with np.errstate(all="ignore"), suppress(EvaluationError):
+            point = driver.test.assess(driver.problem.clip(reached.x), reached.y)
+            violation = point.infeasibility if driver.problem.has_objective else point.error
+            if violation <= driver.options.tol and not (
+                self.feasible and self.feasible.objective < point.objective
+            ):
+                self.feasible = point
+            return point
+        return None
+
+    def _is_nearly_complementary(self, point: Assessment) -> bool:
+        problem = self.driver.problem
+        residuals = natural_residuals(problem, point.x, problem.functions.values(point.x)[1])
+        factors = self.driver.test.units.factors(problem).rows[problem.pairs.rows]
+        return largest(factors * residuals) <= _NEARLY_COMPLEMENTARY
+
+
+def _is_over(driver: Driver, verdict: Attempt) -> bool:
+    return bool(driver.limit_reached()) or verdict.status in (Status.UNBOUNDED, Status.INTERRUPTED)
+
+
+def _concluded(search: _Search, verdict: Attempt) -> Attempt:
+    driver, best = search.driver, search.unexplored or search.solution
+    if best:
+        driver.adopt(Iterate(best.x, best.y))
+    if verdict.status is Status.INTERRUPTED or (verdict.status is Status.INFEASIBLE and not best):
+        return verdict
+    if best and best is search.solution:
+        checked = driver.follow("check", iter([Iterate(best.x, best.y)]))
+        if checked.status is Status.OPTIMAL and driver.best and driver.problem.has_objective:
+            return Attempt("", Status.OPTIMAL, 0, describe_stationarity(driver.problem, driver.best))
+        if checked.status in (Status.OPTIMAL, Status.INTERRUPTED):
+            return checked
+    if limit := driver.limit_reached():
+        return Attempt("", limit[0], 0, limit[1])
+    if best:
+        return Attempt("", Status.FAILURE, 0, "the point is feasible, but was not shown to be stationary")
+    return (
+        Attempt("", Status.FAILURE, 0, "no point was found at which the pairs hold")
+        if driver.best
+        else verdict
     )
-
-
-def _solve_relaxed(side: Driver, t: float, start: Assessment | None) -> tuple[Attempt, Assessment | None]:
-    """The first problem gets the fallbacks of a full solve, and so does one that looks infeasible."""
-    if start:
-        verdict, reached = _solve_warm(side, f"products <= {t:g}", start, min(t / 100, 1e-3))
-        if verdict.status is not Status.INFEASIBLE:
-            return verdict, reached
-    return solve_nonlinear(side), side.best
-
-
-def _descend_over_branches(driver: Driver, branch: Branch, start: Iterate | Assessment) -> Attempt:
-    problem, best = driver.problem, None
-    for _ in range(_MOST_SWITCHES):
-        verdict, point = _solve_warm(
-            driver.on(branch_problem(problem, branch), driver.options), "one branch", start, 1e-8
-        )
-        if point is None or verdict.status is not Status.OPTIMAL:
-            if point is not None:
-                driver.consider(Iterate(point.x, point.y))
-            if best is None or verdict.status in (Status.UNBOUNDED, *_OUT_OF_BUDGET):
-                return verdict
-            break
-        if best and point.objective >= best.objective - 1e-7 * max(1.0, abs(best.objective)):
-            break
-        start = best = point
-        switched = _better_branch(problem, branch, point)
-        if np.array_equal(switched, branch):
-            break
-        branch = switched
-    assert best
-    return driver.follow("check", iter([Iterate(best.x, best.y)]))
-
-
-def _better_branch(problem: Problem, branch: Branch, point: Assessment) -> Branch:
-    """Switch the pairs whose halves both vanish, if the half that the branch holds fixed wants to move."""
-    variables, rows = problem.pairs.variables, problem.pairs.rows
-    x, y, z = point.x[variables], point.y[rows], point.z[variables]
-    low, high = problem.lower[variables], problem.upper[variables]
-    values = problem.functions.values(point.x)[1][rows]
-    side = (x - low <= 1e-6).astype(int) - (high - x <= 1e-6)
-    both_vanish = (side != 0) & (np.abs(values) <= 1e-6)
-    wants_to_move = side * np.where(branch == 0, y, z) < -1e-6
-    return np.where(both_vanish & wants_to_move, np.where(branch == 0, side, 0), branch)
-
-
-def _solve_warm(
-    side: Driver, note: str, start: Iterate | Assessment, barrier: float
-) -> tuple[Attempt, Assessment | None]:
-    settings = {"mu_init": barrier, "bound_push": barrier, **side.options.method_settings}
-    options = replace(side.options, warmstart=True, method_settings=settings)
-    side = side.on(replace(side.problem, start=start.x, start_duals=start.y, start_bound_duals=None), options)
-    name = "iplop" if options.method == "auto" else options.method
-    watch = StallDetector(options, _ITERATIONS_PER_SOLVE)
-    return attempt(side, f"{name}, {note}", METHODS[name].iterates, give_up=watch), side.best

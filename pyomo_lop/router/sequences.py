@@ -1,0 +1,70 @@
+"""Two sequences of ordinary problems whose solutions approach one of an MPEC.
+
+    penalties      the products of the pairs, times a growing weight, are added to the objective
+    relaxations    each product is at most t, for a falling t
+
+The penalised problems are as regular as the constraints without the pairs, so they are solved reliably. The
+relaxed ones lose their interior with t, but commit to a branch more slowly, and often find a better one.
+Either may be unbounded where the MPEC is not, which counts as a failure.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from pyomo_lop.arrays import largest
+from pyomo_lop.driver import Driver
+from pyomo_lop.problem.relaxation import Relaxation
+from pyomo_lop.result import Status
+from pyomo_lop.router.side_problem import Outcome, SideProblem
+from pyomo_lop.verdict.optimality import Assessment
+
+_WEIGHTS = tuple(10.0**power for power in range(9))
+_LIMITS = 1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12
+# These problems only choose a branch, so they need no more digits than this.
+_TOL = 1e-6
+# A warm start with this barrier can still leave the bounds that the last problem found active.
+_BARRIER = 1e-3
+# A problem that takes longer is not worth solving, since the next is often easier. Fallbacks get more.
+_MOST_ITERATIONS, _MOST_WITH_FALLBACKS = 200, 1000
+_MOST_FAILURES = 3
+# An unfinished solve that is this many units out is running away.
+_FAR = 1e4
+_SOLVED = Status.OPTIMAL, Status.ACCEPTABLE
+
+
+def penalties(driver: Driver) -> Iterator[Outcome]:
+    relaxation, tol = Relaxation(driver.problem, driver.test.units), max(_TOL, driver.options.tol)
+    start: Assessment | None = None
+    failures = 0
+    for weight in _WEIGHTS:
+        side = SideProblem(f"penalty {weight:g}", *relaxation.penalised(weight), tol)
+        verdict, start = side.solve(driver, start, _BARRIER, _MOST_ITERATIONS)
+        if verdict.status in (*_SOLVED, Status.INTERRUPTED):
+            yield verdict, start
+            continue
+        yield replace(verdict, status=Status.FAILURE), start
+        if (failures := failures + 1) >= _MOST_FAILURES:
+            return
+        if start and (start.infeasibility > tol or largest(start.x / side.units.variables) > _FAR):
+            start = None
+
+
+def relaxations(driver: Driver, is_last_hope: bool) -> Iterator[Outcome]:
+    """As the last hope they get the fallbacks of a full solve, which may prove the MPEC infeasible."""
+    relaxation, tol = Relaxation(driver.problem, driver.test.units), max(_TOL, driver.options.tol)
+    start: Assessment | None = None
+    failures = 0
+    for t in _LIMITS:
+        side = SideProblem(f"products <= {t:g}", *relaxation.limited(t), tol)
+        if start or not is_last_hope:
+            verdict, reached = side.solve(driver, start, min(t / 100, _BARRIER), _MOST_ITERATIONS)
+        if is_last_hope and (not start or verdict.status is Status.INFEASIBLE):
+            verdict, reached = side.solve_with_fallbacks(driver, _MOST_WITH_FALLBACKS)
+        ran_away = verdict.status in (Status.UNBOUNDED, Status.ITERATION_LIMIT)
+        yield replace(verdict, status=Status.FAILURE) if ran_away else verdict, reached
+        start = None if ran_away else reached
+        failures += verdict.status not in _SOLVED
+        if failures >= (_MOST_FAILURES if is_last_hope else 1):
+            return

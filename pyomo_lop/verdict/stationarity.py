@@ -1,0 +1,56 @@
+"""Which kind of stationarity the multipliers of an MPEC show (Scheel and Scholtes's kinds).
+
+The kinds differ only at biactive pairs, whose halves both vanish. There each half has a multiplier, signed so
+that a negative one says that the objective would fall if that half grew.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyomo_lop.arrays import Vector
+from pyomo_lop.problem.model import Problem
+from pyomo_lop.verdict.optimality import Assessment
+
+# A half or a multiplier below this is an interior-point method's zero.
+_ZERO = 1e-6
+
+
+class Biactive(NamedTuple):
+    """For each pair. All are zero unless both of its halves vanish."""
+
+    side: NDArray[np.int_]
+    """1 at the variable's lower bound, −1 at its upper bound."""
+    of_variable: Vector
+    of_row: Vector
+
+
+def biactive_multipliers(problem: Problem, point: Assessment) -> Biactive:
+    variables, rows = problem.pairs.variables, problem.pairs.rows
+    x, values = point.x[variables], problem.functions.values(point.x)[1][rows]
+    side = (x - problem.lower[variables] <= _ZERO).astype(int) - (problem.upper[variables] - x <= _ZERO)
+    side *= np.abs(values) <= _ZERO
+    of_variable, of_row = (
+        side * each * (np.abs(each) > _ZERO) for each in (point.z[variables], point.y[rows])
+    )
+    return Biactive(side, of_variable, of_row)
+
+
+def is_strongly_stationary(problem: Problem, point: Assessment) -> bool:
+    _, first, second = biactive_multipliers(problem, point)
+    return bool((np.minimum(first, second) >= 0).all())
+
+
+def describe_stationarity(problem: Problem, point: Assessment) -> str:
+    _, first, second = biactive_multipliers(problem, point)
+    products = (first * second)[np.minimum(first, second) < 0]
+    if not products.size:
+        return "the point is strongly stationary"
+    kind = "M-" if not products.any() else "C-" if (products >= 0).all() else "weakly "
+    return (
+        f"the point is {kind}stationary, and optimal on its branch. At {products.size} of the pairs both "
+        "halves vanish, and the multipliers leave open whether another branch is better"
+    )
