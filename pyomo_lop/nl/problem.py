@@ -5,11 +5,13 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Sequence
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyomo_lop.arrays import Vector
 from pyomo_lop.errors import InputError
+from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.asl.evaluator import AslEvaluator
 from pyomo_lop.nl.asl.library import load_library
 from pyomo_lop.nl.asl.suitability import examine
@@ -18,6 +20,9 @@ from pyomo_lop.nl.file import ON_OBJECTIVES, ON_ROWS, ON_VARIABLES, NlFile
 from pyomo_lop.nl.magnitudes import magnitudes_file, needs_positive_arguments
 from pyomo_lop.nl.tape.evaluator import NumpyEvaluator
 from pyomo_lop.problem.model import Problem, ScaleFactors
+
+if TYPE_CHECKING:
+    from pyomo_lop.problem.kinks import Kinks
 
 
 def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] = ()) -> Problem:
@@ -47,6 +52,7 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
         names=nl.names,
         describe_undefined=lambda x: describe_undefined(nl, x, libraries),
         magnitudes=cache(lambda: _magnitudes(nl, libraries)),
+        kinks=cache(lambda: _kinks(nl, libraries)) if nl.forest.uses(op.ABS, op.MIN, op.MAX) else None,
     )
 
 
@@ -77,6 +83,12 @@ def _choose(nl: NlFile, evaluator: str, libraries: Sequence[str]) -> Evaluator:
 
 def _magnitudes(nl: NlFile, libraries: Sequence[str]) -> Evaluator | None:
     return NumpyEvaluator(magnitudes_file(nl), libraries) if needs_positive_arguments(nl.forest) else None
+
+
+def _kinks(nl: NlFile, libraries: Sequence[str]) -> Kinks:
+    from pyomo_lop.nl.kinks import FileKinks  # few files need it
+
+    return FileKinks(nl, libraries)
 
 
 def _bound_duals(nl: NlFile) -> Vector | None:

@@ -13,11 +13,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector
+
+if TYPE_CHECKING:
+    from pyomo_lop.problem.kinks import Kinks
 
 
 class Functions(Protocol):
@@ -101,6 +104,8 @@ class Problem:
     """Which function is undefined at x, and the values of its variables."""
     magnitudes: Callable[[], Functions | None] = lambda: None
     """Σ|term| for each row, if the rows hold powers or quotients that need positive arguments."""
+    kinks: Callable[[], Kinks] | None = None
+    """Its `abs`, `min` and `max`, if it has any."""
 
     @property
     def n(self) -> int:

@@ -17,6 +17,10 @@ def route(driver: Driver) -> Attempt:
     problem, method = driver.problem, driver.options.method
     if conflict := crossed_limits(problem) or violated_constant_rows(driver.test):
         return Attempt("check", Status.INFEASIBLE, 0, conflict)
+    if problem.kinks and method not in ("cdlop", "udlop", "newton"):
+        from pyomo_lop.router.kinks import solve_with_kinks  # few problems need it
+
+        return solve_with_kinks(driver, route)
     if method in ("cdlop", "udlop") or (method == "auto" and problem.pairs and not problem.has_objective):
         return solve_complementarity(driver)
     if problem.pairs and method != "newton":

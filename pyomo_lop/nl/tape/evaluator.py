@@ -95,14 +95,23 @@ class NumpyEvaluator(Evaluator):
         return self._hessian.pattern
 
     @np.errstate(all="ignore")
-    def _compute_values(self, point: bytes) -> tuple[float, Vector]:
+    def unchecked_outputs(self, x: Vector) -> Vector:
+        """The rows and then the objective as the file has it, not finite where they are undefined."""
+        self._point = None
+        return self._sweep(x)
+
+    def _sweep(self, x: Vector) -> Vector:
         state = self._state
-        state[: self.nl.n] = np.frombuffer(point)
+        state[: self.nl.n] = x
         for slots, slot_map, formulas in self._forward:
             slots[...] = slot_map(state)
             for formula, operands, values in formulas:
                 values[...] = formula(*operands)
-        outputs = self._outputs(state)
+        return self._outputs(state)
+
+    @np.errstate(all="ignore")
+    def _compute_values(self, point: bytes) -> tuple[float, Vector]:
+        outputs = self._sweep(np.frombuffer(point))
         if not (all_finite(self._steps) and all_finite(outputs)):
             needed = blame.needed_slots(self._graph, self._slots)
             fault = self._trace(VALUE, ~np.isfinite(self._steps), needed, ~np.isfinite(outputs))

@@ -16,6 +16,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import Any
 
 from pyomo.common.numeric_types import native_numeric_types
@@ -230,6 +231,13 @@ class Walker:
             return float(node._apply_operation((operand,)))
         return [_FUNCTIONS[node.getname()], 1, *tree(operand)]
 
+    def _extremum(self, node: Any, depth: int) -> Form:
+        operands = [self.form(operand, depth) for operand in node.args]
+        if all(isinstance(operand, float) for operand in operands):
+            return float(node._apply_operation(operands))
+        code = op.MAX if isinstance(node, expr.MaxExpression) else op.MIN
+        return [code, len(operands), *chain.from_iterable(map(tree, operands))]
+
     def _choice(self, node: Any, depth: int) -> Form:
         condition, chosen, otherwise = node.args
         condition = self.form(condition, depth)
@@ -285,6 +293,8 @@ _RULES: dict[type, _Rule] = {
         (Walker._power, (expr.PowExpression, expr.NPV_PowExpression)),
         (Walker._function, (expr.UnaryFunctionExpression, expr.NPV_UnaryFunctionExpression)),
         (Walker._function, (expr.AbsExpression, expr.NPV_AbsExpression)),
+        (Walker._extremum, (expr.MaxExpression, expr.NPV_MaxExpression)),
+        (Walker._extremum, (expr.MinExpression, expr.NPV_MinExpression)),
         (Walker._choice, (expr.Expr_ifExpression, expr.NPV_Expr_ifExpression)),
         (Walker._equality, (relation.EqualityExpression,)),
         (Walker._inequality, (relation.InequalityExpression,)),

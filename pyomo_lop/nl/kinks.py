@@ -1,0 +1,141 @@
+"""A file's `abs`, `min` and `max` taken out of its trees, as `problem/kinks.py` needs them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_lop.arrays import EPSILON, Indices, Mask, Vector
+from pyomo_lop.nl import opcodes as op
+from pyomo_lop.nl.derived import Terms, concatenated, depths_below, derived_file, subtree_ends, trees_of
+from pyomo_lop.nl.file import NlFile
+from pyomo_lop.nl.forest import Forest
+from pyomo_lop.nl.indexing import offsets, ranges, where
+from pyomo_lop.nl.tape.evaluator import NumpyEvaluator
+from pyomo_lop.problem.model import Functions, Iterate, Problem
+
+_NAMES = {op.ABS: "abs", op.MIN: "min", op.MAX: "max"}
+_KINKS = op.among(*_NAMES)
+# These may leave an operand unevaluated, and a row of its own would have to be defined everywhere.
+_CONDITIONAL = op.among(op.IF, op.IMPLIES, op.AND, op.OR, op.ALL, op.ANY)
+
+
+class FileKinks:
+    """Implements `Kinks`."""
+
+    def __init__(self, nl: NlFile, libraries: Sequence[str]) -> None:
+        self._nl, self._libraries = nl, libraries
+        self.solved: tuple[Problem, Iterate] | None = None
+        forest = nl.forest
+        self._ends = ends = subtree_ends(forest)
+        is_unconditional = depths_below(where(_CONDITIONAL[forest.codes]), ends) == 0
+        self._nodes = nodes = where(_KINKS[forest.codes] & is_unconditional)
+        self.is_abs = forest.codes[nodes] == op.ABS
+        self.signs = np.where(forest.codes[nodes] == op.MIN, -1.0, 1.0)
+        counts = forest.arities[nodes] + self.is_abs
+        self.starts, self.owners = offsets(counts), np.arange(nodes.size).repeat(counts)
+        # The second piece of abs is its only operand again, negated.
+        places, self._factors = ranges(forest.first_operands[nodes], counts), self.signs[self.owners]
+        seconds = self.starts[:-1][self.is_abs] + 1
+        places[seconds] -= 1
+        self._factors[seconds] = -1.0
+        self._roots = forest.operands[places]
+
+    def name(self, kink: int) -> str:
+        nl, node = self._nl, self._nodes[kink]
+        output = int(nl.forest.starts.searchsorted(node, "right")) - 1 - nl.defined
+        place = nl.output_name(output) if output >= 0 else "a shared expression"
+        return f"{_NAMES[int(nl.forest.codes[node])]} in {place}"
+
+    def pieces(self, x: Vector) -> Vector:
+        evaluator, values = self._piece_evaluator, np.zeros(self.signs.size)
+        is_nested = bool((evaluator.nl.linear.pattern.columns >= x.size).any())
+        # Each pass settles one more level of kinks within kinks.
+        for _ in range(values.size + 1):
+            pieces = -evaluator.unchecked_outputs(np.concatenate((x, values)))[:-1]
+            previous, values = values, self.signs * np.maximum.reduceat(pieces, self.starts[:-1])
+            if not is_nested or np.allclose(values, previous, EPSILON, 0.0, equal_nan=True):
+                break
+        return pieces
+
+    def functions(self, maximise: bool, slack_pieces: Indices) -> tuple[Functions, Mask]:
+        nl, count = self._nl, self.owners.size
+        n, m, pattern = nl.n + self.signs.size, nl.m + count, nl.linear.pattern
+        trees, pieces = self._forests
+        forest = concatenated(
+            trees.select(np.arange(nl.defined + nl.m)), pieces, trees.select(np.array([nl.defined + nl.m]))
+        )
+        slacks = np.arange(n, n + slack_pieces.size)
+        forest = forest.renumbered(_shifted(n, slacks.size, nl.defined))
+        terms: list[Terms] = [
+            (np.where(pattern.rows < nl.m, pattern.rows, m), pattern.columns, nl.linear.values),
+            (np.arange(nl.m, m), nl.n + self.owners, self.signs[self.owners]),
+            (nl.m + slack_pieces, slacks, np.full(slacks.size, -1.0)),
+        ]
+        names = replace(
+            nl.names,
+            variable=lambda j: nl.names.variable(j) if j < nl.n else "the value of a kink",
+            row=lambda i: nl.names.row(i) if i < nl.m else self.name(int(self.owners[i - nl.m])),
+        )
+        file = derived_file(replace(nl, maximise=maximise, names=names), forest, n + slacks.size, m, *terms)
+        return NumpyEvaluator(file, self._libraries), file.linear_outputs[:-1]
+
+    def in_twos(self, chosen: Mask) -> tuple[FileKinks, Mask]:
+        """In prefix order, max(max(a, b), c) is max(a, b, c) with its first node twice."""
+        forest, repeats = self._nl.forest, np.ones(self._nl.forest.size, np.intp)
+        split = self._nodes[chosen & (np.diff(self.starts) > 2)]
+        if not split.size:
+            return self, chosen
+        repeats[split] = forest.arities[split] - 1
+        arities = forest.arities.copy()
+        arities[split] = 2
+        codes, values = forest.codes.repeat(repeats), forest.values.repeat(repeats)
+        nested = Forest(codes, arities.repeat(repeats), values, offsets(repeats)[forest.starts])
+        return FileKinks(replace(self._nl, forest=nested), self._libraries), chosen.repeat(
+            repeats[self._nodes]
+        )
+
+    @cached_property
+    def _piece_evaluator(self) -> NumpyEvaluator:
+        nl, (trees, pieces) = self._nl, self._forests
+        forest = concatenated(trees.select(np.arange(nl.defined)), pieces).with_zero()
+        return NumpyEvaluator(
+            derived_file(nl, forest, nl.n + self.signs.size, self.owners.size), self._libraries
+        )
+
+    @cached_property
+    def _forests(self) -> tuple[Forest, Forest]:
+        """The file's trees, and the pieces negated, both with variable n + k in the place of kink k."""
+        nl, nodes, ends = self._nl, self._nodes, self._ends
+        forest = nl.forest.renumbered(_shifted(nl.n, nodes.size, nl.defined))
+        forest = Forest(forest.codes.copy(), forest.arities.copy(), forest.values, forest.starts)
+        forest.codes[nodes], forest.arities[nodes] = op.VARIABLE, 0
+        forest.values[nodes] = nl.n + np.arange(nodes.size)
+        # Sorted by the number of kinks above them, the nodes that each new tree keeps are consecutive.
+        levels = depths_below(nodes, ends) * forest.size
+        keys = np.sort(levels + np.arange(forest.size))
+
+        def cut(roots: Indices) -> Forest:
+            firsts = keys.searchsorted(levels[roots] + roots)
+            sizes = keys.searchsorted(levels[roots] + ends[roots]) - firsts
+            return trees_of(forest, keys[ranges(firsts, sizes)] % forest.size, sizes)
+
+        return cut(forest.starts[:-1]), _times(cut(self._roots), -self._factors)
+
+
+def _shifted(n: int, added: int, defined: int) -> Indices:
+    """The numbers of n variables and of the definitions, once more variables stand between them."""
+    return np.concatenate((np.arange(n), n + added + np.arange(defined)))
+
+
+def _times(forest: Forest, factors: Vector) -> Forest:
+    places, count = forest.starts[:-1].repeat(2), factors.size
+    return Forest(
+        np.insert(forest.codes, places, np.tile((op.TIMES, op.NUMBER), count)),
+        np.insert(forest.arities, places, np.tile((2, 0), count)),
+        np.insert(forest.values, places, np.column_stack((np.zeros(count), factors)).ravel()),
+        forest.starts + 2 * np.arange(count + 1),
+    )

@@ -1,0 +1,194 @@
+"""A problem with `abs`, `min` or `max`, rewritten with smooth functions.
+
+Kink k is sₖ·max(its pieces), with sₖ = −1 for min. A variable tₖ takes its place, and each piece p gets a row
+
+    sₖ·tₖ − p ≥ 0.
+
+That alone is a relaxation, which is exact where the problem presses tₖ onto its rows: there the kink is
+convex in its place. Any other kink is paired. It has two pieces, and a slack v with
+
+    sₖ·tₖ − p₁ − v = 0,     sₖ·tₖ − p₂ ≥ 0  ⊥  v ≥ 0.
+
+The rows' multipliers are the weights of the pieces in a subgradient of the user's functions.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from pyomo_lop.arrays import Indices, Mask, Vector
+from pyomo_lop.errors import EvaluationError
+from pyomo_lop.problem.model import Functions, Iterate, Names, Pairs, Problem
+from pyomo_lop.problem.start import push_inside
+
+# A factor whose sign can change shows both signs in this many random points, as a rule.
+_SAMPLES = 6
+
+
+class Kinks(Protocol):
+    signs: Vector
+    is_abs: Mask
+    starts: Indices
+    """Kink k has the pieces from starts[k] up to starts[k + 1]."""
+    owners: Indices
+    """The kink of each piece."""
+    solved: tuple[Problem, Iterate] | None
+    """The smooth form with its solution, if a solve needed one. Sensitivities are taken there."""
+
+    def name(self, kink: int) -> str: ...
+
+    def pieces(self, x: Vector) -> Vector:
+        """Their values, which are NaN where they are undefined."""
+
+    def functions(self, maximise: bool, slack_pieces: Indices) -> tuple[Functions, Mask]:
+        """Those of (x, t, v), with a slack in the rows of these pieces, and which rows are linear."""
+
+    def in_twos(self, chosen: Mask) -> tuple[Kinks, Mask]:
+        """The same functions with the chosen kinks nested so that each has two pieces, and those kinks."""
+
+
+def shortfalls(kinks: Kinks, pieces: Vector) -> Vector:
+    """How far each piece lies below the largest of its kink."""
+    return np.maximum.reduceat(pieces, kinks.starts[:-1])[kinks.owners] - pieces
+
+
+class Rewritten:
+    """The variables (x, t, v), and the original's rows followed by those of the pieces."""
+
+    def __init__(self, original: Problem, kinks: Kinks, paired: Mask) -> None:
+        self.original = original
+        self.kinks, self.paired = kinks.in_twos(paired)
+        self._slack_pieces = self.kinks.starts[:-1][self.paired]
+        self.columns = slice(original.n, original.n + self.paired.size)
+        """Those of t."""
+        self.functions, self._linear_rows = self.kinks.functions(original.maximise, self._slack_pieces)
+
+    def extended(self, x: Vector) -> Vector:
+        """The point at which every t has the value of its kink."""
+        kinks = self.kinks
+        pieces = np.nan_to_num(kinks.pieces(x), posinf=0.0, neginf=0.0)
+        values = kinks.signs * np.maximum.reduceat(pieces, kinks.starts[:-1])
+        return np.concatenate((x, values, shortfalls(kinks, pieces)[self._slack_pieces]))
+
+    def problem(self, start: Vector) -> Problem:
+        original, kinks, firsts = self.original, self.kinks, self._slack_pieces
+        n, m, count = original.n, original.m, kinks.owners.size
+        added = self.paired.size + firsts.size
+        # abs(x)**1.5 needs t ≥ 0 at every iterate. Elsewhere that bound would only repeat the rows.
+        lower = np.where(kinks.is_abs & self._slopes[2], 0.0, -np.inf)
+        row_lower, row_upper = np.zeros(count), np.full(count, np.inf)
+        row_upper[firsts], row_lower[firsts + 1] = 0.0, -np.inf
+        slacks, scaling = self.columns.stop + np.arange(firsts.size), original.user_scaling
+        owners = np.concatenate((np.arange(self.paired.size), np.flatnonzero(self.paired)))
+        return replace(
+            original,
+            functions=self.functions,
+            start=self.extended(original.clip(start)),
+            lower=np.concatenate((original.lower, lower, np.zeros(firsts.size))),
+            upper=_padded(original.upper, added, np.inf),
+            row_lower=np.concatenate((original.row_lower, row_lower)),
+            row_upper=np.concatenate((original.row_upper, row_upper)),
+            linear_rows=self._linear_rows,
+            pairs=Pairs(
+                np.concatenate((original.pairs.rows, m + firsts + 1)),
+                np.concatenate((original.pairs.variables, slacks)),
+            ),
+            start_duals=None,
+            start_bound_duals=None,
+            user_scaling=scaling
+            and replace(
+                scaling,
+                rows=_padded(scaling.rows, count, 1.0),
+                variables=_padded(scaling.variables, added, 1.0),
+            ),
+            names=Names(
+                lambda j: original.names.variable(j) if j < n else kinks.name(int(owners[j - n])),
+                lambda i: original.names.row(i) if i < m else kinks.name(int(kinks.owners[i - m])),
+            ),
+            describe_undefined=lambda x: original.describe_undefined(x[:n]),
+            magnitudes=lambda: None,
+        )
+
+    def multipliers(self, x: Vector, y: Vector) -> Vector:
+        """y extended so that the Lagrangian is stationary in t, with weight on the largest pieces only."""
+        kinks, point = self.kinks, self.extended(x)
+        gradient, jacobian = self.functions.derivatives(point)
+        order = np.lexsort((shortfalls(kinks, kinks.pieces(x)), kinks.owners))
+        largest, y = y.size + order[kinks.starts[:-1]], _padded(y, kinks.owners.size, 0.0)
+        # Each pass carries the weights one level further into kinks within kinks.
+        for _ in range(largest.size):
+            weights = y[largest] + kinks.signs * (gradient - jacobian.transpose_dot(y))[self.columns]
+            if np.allclose(weights, y[largest], 1e-12, 0.0):
+                break
+            y[largest] = weights
+        return y
+
+    def convex(self) -> Mask:
+        """The kinks that gain nothing by leaving their rows, as far as the signs of sampled slopes tell."""
+        original, kinks, pattern = self.original, self.kinks, self.functions.jacobian_pattern
+        rises, falls, _ = self._slopes
+        n, m, count = original.n, original.m, kinks.owners.size
+        # The objective is a last row with an upper limit.
+        rows = np.concatenate((pattern.rows, np.full(pattern.shape[1], m + count)))
+        columns = np.concatenate((pattern.columns, np.arange(pattern.shape[1])))
+        has_lower = np.concatenate((original.row_lower > -np.inf, np.ones(count, bool), [False]))
+        has_upper = np.concatenate((original.row_upper < np.inf, np.zeros(count, bool), [True]))
+        has_lower[original.pairs.rows] = has_upper[original.pairs.rows] = True
+
+        def has_any(entries: Mask) -> Mask:
+            return np.bincount(columns[entries], minlength=pattern.shape[1]) > 0
+
+        def gains(entries: Mask) -> tuple[Mask, Mask]:
+            """By entry: whether the row is better off with a larger variable, and with a smaller one."""
+            low, high = has_lower[rows] & entries, has_upper[rows] & entries
+            return (rises & low) | (falls & high), (falls & low) | (rises & high)
+
+        # In z = abs(x), a variable that all else wants smaller presses on the equation from one side only.
+        is_equation = _padded(original.equalities, count + 1, False)[rows]
+        up, down = (has_any(each) for each in gains(~is_equation))
+        is_defined = (np.bincount(columns[is_equation], minlength=up.size) == 1) & (up != down)
+        is_defined[n:] = is_defined[original.pairs.variables] = False
+        is_defined[:n] &= original.lower < original.upper
+        defining = np.flatnonzero(is_equation & is_defined[columns] & (rises != falls))
+        presses_down = down[columns[defining]] == rises[defining]
+        has_lower[rows[defining]] = has_upper[rows[defining]] = False
+        has_lower[rows[defining[presses_down]]] = has_upper[rows[defining[~presses_down]]] = True
+
+        owners = np.concatenate((np.full(m, -1), kinks.owners, [-1]))
+        of_kinks = (columns >= n) & (owners[rows] != columns - n)
+        convex = np.ones(kinks.signs.size, bool)
+        while True:
+            up, down = (has_any(each)[n:] for each in gains(of_kinks))
+            if np.array_equal(still := convex & ~np.where(kinks.signs > 0, up, down), convex):
+                return convex
+            convex = still
+            has_upper[m:-1] = ~convex[kinks.owners]
+
+    @cached_property
+    def _slopes(self) -> tuple[Mask, Mask, Mask]:
+        """Which entries of the Jacobian and gradient can be positive, and negative; which t are nonlinear."""
+        original, pattern = self.original, self.functions.jacobian_pattern
+        random, start = np.random.default_rng(0), original.clip(original.start)
+        samples = []
+        for number in range(_SAMPLES):
+            x = start + 2.0 ** (number - 3) * np.maximum(1.0, np.abs(start)) * random.normal(size=start.size)
+            with suppress(EvaluationError):
+                point = self.extended(push_inside(x, original.lower, original.upper, 1e-2))
+                gradient, jacobian = self.functions.derivatives(point)
+                samples.append(np.concatenate((jacobian.values, gradient)))
+        if not samples:
+            unknown = np.ones(pattern.size + pattern.shape[1], bool)
+            return unknown, unknown, np.ones(self.paired.size, bool)
+        least, most = np.min(samples, axis=0), np.max(samples, axis=0)
+        columns = np.concatenate((pattern.columns, np.arange(pattern.shape[1])))
+        is_nonlinear = np.bincount(columns[least < most], minlength=pattern.shape[1]) > 0
+        return most > 0, least < 0, is_nonlinear[self.columns]
+
+
+def _padded(values: np.ndarray, count: int, value: float) -> np.ndarray:
+    return np.concatenate((values, np.full(count, value)))
