@@ -29,6 +29,8 @@ _HIGH_FILL_RESIDUAL = 1e-8
 # Factors that reproduce their own matrix this badly say nothing about its inertia.
 _UNSTABLE_RESIDUAL = 1e-2
 _LEAST_SCALE = 1e-60
+# Up to this order even a dense factorisation is quick.
+_QUICK_ORDER = 200
 _ROUNDING = 100 * EPSILON
 
 
@@ -123,7 +125,17 @@ class SymmetricSystem:
         # Rows with a huge diagonal would otherwise dominate the residual.
         self._weights = 1 / np.sqrt(np.maximum(1.0, np.abs(self._diagonal)))
         np.add(self._diagonal, regularisation, out=self._values[:order])
+        if self._factors.pivots and order > _QUICK_ORDER and (inertia := self._with_empty_rows()):
+            return inertia
         return self._factors.factorise(self._values)
+
+    def _with_empty_rows(self) -> Inertia | None:
+        """Pivoting would put off every empty row to one dense block, only to find that it is singular."""
+        if self._values[: self._order].all():
+            return None
+        is_empty = self._absolute_product(np.abs(self._values), np.ones(self._order)) == 0
+        negative = np.count_nonzero(~is_empty[self._positive :])
+        return Inertia(int(negative), singular=True) if is_empty.any() else None
 
     def _is_credible(self, inertia: Inertia) -> bool:
         """The expected inertia is checked by the solve that follows. No solve follows any other."""

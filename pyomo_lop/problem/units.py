@@ -117,7 +117,9 @@ def _survey(
             return moved, None
         fitted = _fit(problem, sample, own, given)
     # A slope can be zero by accident. The objective's curvature then says how far its variable can go.
-    limits = _curvature_limits(problem, sample)
+    limits = _curvature_limits(
+        problem, sample, max(abs(sample.values[-1]), largest(sample.gradient * fitted))
+    )
     is_in_no_row = np.bincount(sample.jacobian.pattern.columns, minlength=problem.n) == 0
     fitted = np.where(is_in_no_row & (limits < np.inf), limits, np.minimum(fitted, limits))
     sample = _sample(problem, start, np.where(given == 0, fitted, given))
@@ -137,13 +139,13 @@ def _agreed(given: Vector, fitted: Vector, own: Vector) -> Vector:
     return own * np.exp2(np.round(np.log2(10) * decades))
 
 
-def _curvature_limits(problem: Problem, sample: _Sample) -> Vector:
-    """The moves by which the objective's curvature alone would double it; infinite where there is none."""
+def _curvature_limits(problem: Problem, sample: _Sample, change: float) -> Vector:
+    """The moves by which its curvature alone would change the objective this much, or infinity."""
     limits = np.zeros(problem.n)
     if problem.has_objective and problem.has_hessian:
         with suppress(EvaluationError):
             curvatures = problem.functions.hessian(sample.x, 1.0, np.zeros(problem.m)).diagonal()
-            limits = np.sqrt(np.abs(sample.values[-1] / curvatures))
+            limits = np.sqrt(np.abs(change / curvatures))
     return np.where(limits > 0, limits, np.inf)
 
 

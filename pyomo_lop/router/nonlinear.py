@@ -66,6 +66,10 @@ def _try_in_turn(driver: Driver) -> Attempt:
             break
     if verdict.status in (Status.OPTIMAL, Status.UNBOUNDED, Status.INTERRUPTED):
         return verdict
+    if driver.best and driver.incumbent.is_acceptable(driver.best) and not driver.limit_reached():
+        return next(
+            (each for each in verdicts if each.status is Status.ACCEPTABLE), unproven(driver, verdict)
+        )
     if not driver.has_met_feasibility and (certificate := certificate or seek_certificate(driver)):
         return infeasible_verdict(driver, certificate)
     if limit := driver.limit_reached():

@@ -171,7 +171,7 @@ class OptimalityTest:
         return violations, errors
 
     def _terms_with_first_slopes(self, x: Vector) -> Vector:
-        """At a multiple root the slopes cancel, and hide the terms that are rounded. Those at the start show them."""
+        """At a multiple root the slopes cancel and hide the terms that are rounded. Earlier slopes show them."""
         jacobian, magnitudes = self.units.jacobian, np.abs(x)
         if jacobian is None:
             return np.zeros(self.problem.m)
@@ -203,12 +203,15 @@ class OptimalityTest:
             slopes = gradient - jacobian.transpose_dot(y)
             terms = terms + jacobian.absolute().transpose_dot(np.abs(y))
         noise = ROUNDING * terms
-        if with_curvature:
-            hidden = _curvature_terms(problem, x, y) * self._movable
+        horizons = np.maximum(magnitudes, self.units.horizons)
+        if with_curvature and (hessian := _hessian(problem, x, y)):
+            # |H||x| are the terms inside the gradient, and curvature shortens the way that pays.
+            hidden = hessian.absolute().symmetric_dot(magnitudes * self._movable)
             terms, noise = terms + hidden, noise + _HIDDEN_ROUNDING * hidden
+            limits = np.maximum(magnitudes, np.sqrt(steepest / np.maximum(hessian.diagonal(), _TINY)))
+            reach, horizons = np.minimum(reach, limits), np.minimum(horizons, limits)
 
         # What the rows leave of the gradient is a bound multiplier if a bound is near, and else a residual.
-        horizons = np.maximum(magnitudes, self.units.horizons)
         distances = np.minimum(np.abs(x - np.where(slopes > 0, problem.lower, problem.upper)), horizons)
         excusable = _LARGEST_GRADIENT_SHARE / reach
         residuals = np.abs(slopes) - np.minimum(noise, excusable * max(steepest, self.units.objective))
@@ -288,10 +291,8 @@ class OptimalityTest:
         return replace(point, violation=violation, infeasibility=max(highest(errors), pair_error))
 
 
-def _curvature_terms(problem: Problem, x: Vector, y: Vector) -> Vector:
-    """|H||x|, which bounds how the gradient of the Lagrangian answers to relative changes in x."""
+def _hessian(problem: Problem, x: Vector, y: Vector) -> SparseMatrix | None:
     try:
-        hessian: SparseMatrix = problem.functions.hessian(x, 1.0, -y)
+        return problem.functions.hessian(x, 1.0, -y)
     except EvaluationError:
-        return np.zeros(problem.n)
-    return hessian.absolute().symmetric_dot(np.abs(x))
+        return None
