@@ -187,7 +187,7 @@ def _exact(side: Driver, form: Rewritten, reached: Assessment, status: Status) -
     try:
         with np.errstate(all="ignore"):
             point = side.test.assess(form.extended(reached.x[: form.original.n]), reached.y)
-            if point.error > side.options.tol and side.problem.has_hessian and side.options.uses_hessian:
+            if point.error > side.options.tol and side.problem.has_hessian:
                 point = side.test.assess(point.x, reached.y, with_curvature=True)
     except EvaluationError:
         return None
