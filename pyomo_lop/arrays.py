@@ -41,6 +41,11 @@ def norm(values: Vector) -> float:
     return math.sqrt(dot(values, values))
 
 
+def irregular(size: int) -> Vector:
+    """Numbers in [−1, 1] with no pattern, so with some of every eigenvector, and the same in every run."""
+    return np.sin(np.arange(1.0, size + 1) ** 2)
+
+
 def all_finite(values: Vector) -> bool:
     return 0 not in np.isfinite(values).tobytes()
 
@@ -126,6 +131,11 @@ class SparseMatrix:
         pattern = self.pattern
         mirrored = SparseMatrix(pattern, np.where(pattern.rows == pattern.columns, 0.0, self.values))
         return self.dot(vector) + mirrored.transpose_dot(vector)
+
+    def congruent(self, weights: Vector) -> SparseMatrix:
+        """With its rows and its columns multiplied by these weights."""
+        pattern = self.pattern
+        return SparseMatrix(pattern, self.values * weights[pattern.rows] * weights[pattern.columns])
 
     def diagonal(self) -> Vector:
         pattern = self.pattern

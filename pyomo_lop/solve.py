@@ -47,7 +47,7 @@ def solve_problem(problem: Problem, options: Options, write: Callable[[str], obj
 
 def _solve(problem: Problem, options: Options, report: Report) -> Result:
     report.opening(problem)
-    if options.method == "fonco":
+    if options.method == "fonco" or options.hessian_approximation == "limited-memory":
         problem = replace(problem, has_hessian=False)
     driver = Driver(problem, options, Ledger(report))
     try:

@@ -6,6 +6,8 @@
 With dual ≥ 0, it has exactly m negative eigenvalues when the Hessian of the condensed problem is positive
 definite. The shift δ is raised until it has. No product JᵀJ is formed, so a dense row or column stays one
 row of the matrix.
+
+H may carry a low-rank update that keeps it positive definite. Only the sparse part is factorised.
 """
 
 from __future__ import annotations
@@ -17,6 +19,7 @@ import numpy as np
 
 from pyomo_lop.arrays import Pattern, SparseMatrix, Vector, all_finite
 from pyomo_lop.linalg.backends import Triangle
+from pyomo_lop.linalg.low_rank import UpdatedMatrix, Woodbury
 from pyomo_lop.linalg.symmetric import SymmetricSystem
 
 _RANK_REGULARISATIONS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
@@ -48,6 +51,7 @@ class KktSystem:
         self._matrix = SymmetricSystem(triangle, n, linear_solver)
         self._diagonal = np.zeros(n + m)
         self._rank_regularisation = 0.0
+        self._woodbury: Woodbury | None = None
         self._forget()
 
     @classmethod
@@ -94,17 +98,29 @@ class KktSystem:
             raise SingularSystem("the Newton system overflows")
         self._rank_regularisation = 0.0
         self._correct_inertia(least_shift)
+        self._woodbury = None
+        if isinstance(hessian, UpdatedMatrix):
+            try:
+                self._woodbury = Woodbury(hessian, self._solve, self.n + self.m)
+            except np.linalg.LinAlgError:
+                raise SingularSystem("the quasi-Newton system is singular") from None
 
     def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
-        """dx and q. Safer factors, which may need another shift, replace those that prove inaccurate."""
-        rhs = np.concatenate([top, bottom])
+        """dx and q."""
+        solution = self._solve(np.concatenate([top, bottom]))
+        if self._woodbury:
+            solution = self._woodbury.corrected(solution)
+        return solution[: self.n], solution[self.n :]
+
+    def _solve(self, rhs: Vector) -> Vector:
+        """Safer factors, which may need another shift, replace those that prove inaccurate."""
         solution, residual = self._matrix.solve(rhs)
         while self._matrix.rejects(rhs, solution, residual):
             self._correct_inertia(self.shift)
             solution, residual = self._matrix.solve(rhs)
         if not math.isfinite(residual):
             raise SingularSystem("the Newton system has no finite solution")
-        return solution[: self.n], solution[self.n :]
+        return solution
 
     def _correct_inertia(self, shift: float) -> None:
         while True:

@@ -18,7 +18,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_lop.arrays import EPSILON, Vector, largest, scatter_add
+from pyomo_lop.arrays import EPSILON, Vector, irregular, largest, scatter_add
 from pyomo_lop.linalg.backends import Factorisation, Inertia, Multifrontal, Triangle
 from pyomo_lop.linalg.choice import choose_factorisation
 from pyomo_lop.linalg.refinement import refined_solution
@@ -145,13 +145,9 @@ class SymmetricSystem:
         if inertia.singular or inertia.negative < expected:
             return False  # The regularised second block alone has that many negative eigenvalues.
         factors, weights = self._factors, self._weights
-        rhs = factors.dot(weights * self._probe)
+        rhs = factors.dot(weights * irregular(self._order))
         error = largest(weights * (rhs - factors.dot(factors.solve(rhs))))
         return error <= _UNSTABLE_RESIDUAL * largest(weights * rhs)
-
-    @cached_property
-    def _probe(self) -> Vector:
-        return np.random.default_rng(0).uniform(-1, 1, self._order)
 
     def _equilibration(self) -> Vector:
         """Squared scales that give each row about unit length, by Ruiz's iteration from the previous ones."""

@@ -37,6 +37,11 @@ class Evaluator(ABC):
     def hessian_pattern(self) -> Pattern: ...
 
     @property
+    def has_dense_term(self) -> bool:
+        """Whether the Hessian is too dense to be worth holding. ASL is given no such file."""
+        return False
+
+    @property
     def _x(self) -> Vector:
         """The latest point."""
         return np.frombuffer(self._point or b"")
@@ -69,7 +74,8 @@ class Evaluator(ABC):
         """What is undefined at x, if anything."""
         try:
             self.derivatives(x)
-            self._compute_hessian(1.0, np.ones(self.nl.m))
+            if not self.has_dense_term:
+                self._compute_hessian(1.0, np.ones(self.nl.m))
         except UndefinedError as error:
             return error.fault
         return None

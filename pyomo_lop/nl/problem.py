@@ -35,8 +35,10 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
     duals = nl.suffixes.get((ON_ROWS, "dual")) if nl.duals is None else nl.duals
     bound_duals = _bound_duals(nl)
     objective_terms = nl.linear.values[nl.jacobian_pattern.size :]
+    functions = _choose(nl, evaluator, libraries)
     return Problem(
-        functions=_choose(nl, evaluator, libraries),
+        functions=functions,
+        has_hessian=not functions.has_dense_term,
         start=nl.start,
         lower=nl.lower,
         upper=nl.upper,

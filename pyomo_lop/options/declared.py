@@ -82,6 +82,12 @@ class Options:
     linear_solver: str = option(
         "auto", "`auto` chooses from the size and the predicted fill.", ("auto", "qdldl", "feral")
     )
+    hessian_approximation: str = option(
+        "exact",
+        "`exact` still takes quasi-Newton steps where second derivatives are missing or too dense to hold.",
+        ("exact", "limited-memory"),
+    )
+    limited_memory_max_history: int = option(8, "Steps that the quasi-Newton matrix remembers.", NON_NEGATIVE)
     print_level: int = option(
         0, "0 is silent, 1 prints a summary, 2 adds the iteration table.", Range(0, 12, True, True)
     )

@@ -34,11 +34,11 @@ _TUNING = """
     expect_infeasible_problem_ytol fast_step_computation file_append file_print_level filter_margin_fact
     filter_max_margin filter_reset_trigger findiff_perturbation first_hessian_perturbation fixed_mu_oracle
     fixed_variable_treatment gamma_phi gamma_theta grad_f_constant gradient_approximation halt_on_ampl_error
-    hessian_approximation hessian_approximation_space hessian_constant honor_original_bounds hsllib
+    hessian_approximation_space hessian_constant honor_original_bounds hsllib
     inf_pr_output jac_c_constant jac_d_constant jacobian_approximation jacobian_regularization_exponent
     jacobian_regularization_value kappa_d kappa_sigma kappa_soc least_square_init_duals
     least_square_init_primal limited_memory_aug_solver limited_memory_init_val limited_memory_init_val_max
-    limited_memory_init_val_min limited_memory_initialization limited_memory_max_history
+    limited_memory_init_val_min limited_memory_initialization
     limited_memory_max_skipping limited_memory_special_for_resto limited_memory_update_type
     line_search_method linear_scaling_on_demand linear_system_scaling magic_steps max_filter_resets
     max_hessian_perturbation max_refinement_steps max_resto_iter max_soc max_soft_resto_iters

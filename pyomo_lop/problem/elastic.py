@@ -26,5 +26,6 @@ def elastic_problem(problem: Problem, x: Vector, weights: Vector, units: Units) 
         row_lower=problem.row_lower,
         row_upper=problem.row_upper,
         linear_rows=problem.linear_rows,
+        has_hessian=problem.has_hessian,
         user_scaling=ScaleFactors(1.0, 1 / units.rows, np.append(1 / units.variables, np.ones(rows.size))),
     )

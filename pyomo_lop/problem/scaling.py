@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator
 from dataclasses import replace
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -98,6 +97,7 @@ class _ScaledFunctions:
         self._original = original
         self._point = point
         self._factors = factors
+        self._units = 1 / factors.variables if (factors.variables != 1).any() else None
         self._gradient_factors = factors.objective / factors.variables
         self.jacobian_pattern = pattern = original.jacobian_pattern
         self._jacobian_factors = factors.rows[pattern.rows] / factors.variables[pattern.columns]
@@ -105,11 +105,6 @@ class _ScaledFunctions:
     @property
     def hessian_pattern(self) -> Pattern:
         return self._original.hessian_pattern
-
-    @cached_property
-    def _hessian_factors(self) -> Vector:
-        pattern, variables = self.hessian_pattern, self._factors.variables
-        return 1 / (variables[pattern.rows] * variables[pattern.columns])
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         objective, rows = self._original.values(self._point(x))
@@ -125,4 +120,4 @@ class _ScaledFunctions:
         hessian = self._original.hessian(
             self._point(x), objective_weight * factors.objective, row_weights * factors.rows
         )
-        return SparseMatrix(hessian.pattern, hessian.values * self._hessian_factors)
+        return hessian if self._units is None else hessian.congruent(self._units)

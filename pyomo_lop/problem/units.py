@@ -12,11 +12,11 @@ alike. So the units fit a variable in pascals as well as the same variable in ba
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_lop.arrays import SparseMatrix, Vector, largest, scatter_add
+from pyomo_lop.arrays import SparseMatrix, Vector, irregular, largest, scatter_add
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem, ScaleFactors
 from pyomo_lop.problem.start import defined_start
@@ -81,10 +81,12 @@ def estimate_units(problem: Problem) -> Units:
     variables = horizons = own = 1 / declared.variables
     with np.errstate(all="ignore"):
         try:
-            start = defined_start(problem, 0.0)
+            # What an earlier solve has left of a zero is no size.
+            start = defined_start(
+                replace(problem, start=problem.start * (np.abs(problem.start) > _NOISE * own)), 0.0
+            )
         except EvaluationError:
             return Units(own, own, 1 / declared.rows, 1 / declared.objective, declared, None)
-        # What an earlier solve has left of a zero is no size.
         given = np.abs(start) * (np.abs(start) > _NOISE * own)
         sample, fitted = _survey(problem, start, given, declared)
         if fitted is not None:
@@ -151,7 +153,7 @@ def _curvature_limits(problem: Problem, sample: _Sample, change: float) -> Vecto
 
 def _sample(problem: Problem, start: Vector, sizes: Vector) -> _Sample:
     """The functions at the start, with each variable moved by an irregular share of its size if possible."""
-    shares = 0.5 + 0.5 * (np.arange(1, problem.n + 1) * 0.6180339887 % 1)
+    shares = 0.75 + 0.25 * irregular(problem.n)
     above, below = problem.upper - start, start - problem.lower
     move = np.where(above >= below, shares, -shares) * np.minimum(sizes, np.maximum(above, below))
     for x in start + _PROBE * move, start + _PROBE**3 * move:

@@ -9,15 +9,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_lop.arrays import Mask, SparseMatrix, Vector, largest
+from pyomo_lop.arrays import Mask, SparseMatrix, Vector, dot, largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.options import Options
+from pyomo_lop.verdict.differences import hessian_product
 from pyomo_lop.verdict.optimality import ROUNDING, Assessment, OptimalityTest
 
 # Where the solution or its multipliers are not unique, these pick the nearest.
 _PROXIMITY, _DUAL_PROXIMITY = 1e-9, 1e-14
 _MOST_GUESSES, _MOST_STEPS = 3, 4
+# Each costs two gradients. Differences are not accurate enough for a smaller residual.
+_MOST_CONJUGATE_STEPS, _CONJUGATE_RESIDUAL = 50, 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,7 @@ class ActiveSystem:
         self, test: OptimalityTest, point: Assessment, margins: Margins, active: ActiveSet, options: Options
     ) -> None:
         problem, n = test.problem, test.problem.n
-        self.problem, self.active = problem, active
+        self.problem, self.active, self._point = problem, active, point
         self.steps = margins.sizes[:n] * ~active.is_held[:n]
         """What a unit step changes each variable by."""
         self._row_weights = active.is_held[n:] / margins.sizes[n:]
@@ -91,6 +94,18 @@ class ActiveSystem:
         self.is_convex = self.hessian is not None and not self._kkt.shift
         """Whether the Lagrangian is known not to curve downwards along the held rows."""
 
+    def product(self, vector: Vector) -> Vector:
+        """With the Hessian of the Lagrangian."""
+        if self.hessian:
+            return self.hessian.symmetric_dot(vector)
+        size, point = largest(vector) or 1.0, self._point
+        return (
+            hessian_product(self.problem, point.x, point.y, self.steps * vector / size)
+            * self.steps
+            * size
+            / self.scale
+        )
+
     def tangent(self, force: Vector) -> Vector:
         """The move along the held rows with which the curvature, made positive, answers this force."""
         return self._kkt.solve(force * (self.steps > 0), np.zeros(self.problem.m))[0]
@@ -104,20 +119,38 @@ class ActiveSystem:
         rows = problem.functions.values(x)[1]
         gradient, jacobian = problem.functions.derivatives(x)
         misses = np.where(self._row_weights > 0, self.active.limits[problem.n :] - rows, 0.0)
-        dx, q = self._kkt.solve(
-            (jacobian.transpose_dot(y) - gradient) * self.steps / self.scale, self._row_weights * misses
-        )
+        force = (jacobian.transpose_dot(y) - gradient) * self.steps / self.scale
+        if self.hessian is None and problem.has_objective:
+            dx = self._kkt.solve(np.zeros(problem.n), self._row_weights * misses)[0]
+            dx = dx + self._conjugate_gradients(force - self.product(dx))
+            q = self._kkt.solve(force - self.product(dx), np.zeros(problem.m))[1]
+        else:
+            dx, q = self._kkt.solve(force, self._row_weights * misses)
         return x + self.steps * dx, y - self.scale * self._row_weights * q
+
+    def _conjugate_gradients(self, force: Vector) -> Vector:
+        """Newton's step along the held rows from products alone, as far as the curvature is positive."""
+        step, residual = np.zeros(force.size), self.tangent(force)
+        direction, square = residual, dot(residual, residual)
+        wanted = _CONJUGATE_RESIDUAL**2 * square
+        for _ in range(_MOST_CONJUGATE_STEPS):
+            if not square > wanted:
+                break
+            image = self.product(direction)
+            if not (curvature := dot(direction, image)) > 0:
+                break
+            step = step + square / curvature * direction
+            residual = self.tangent(residual - square / curvature * image)
+            previous, square = square, dot(residual, residual)
+            direction = residual + square / previous * direction
+        return step
 
     def _scaled_hessian(self, point: Assessment) -> SparseMatrix | None:
         try:
             hessian = self.problem.functions.hessian(point.x, 1.0, -point.y * (self._row_weights > 0))
         except EvaluationError:
             return None
-        pattern = hessian.pattern
-        return SparseMatrix(
-            pattern, hessian.values * (self.steps / self.scale)[pattern.rows] * self.steps[pattern.columns]
-        )
+        return hessian.congruent(self.steps / self.scale**0.5)
 
 
 def polish(
@@ -137,8 +170,9 @@ def polish(
             break
         if polished.error <= max(wanted, ROUNDING):
             return replace(polished, z=polished.z * active.is_held[: test.problem.n]), system
-        if not (active := _revised(Margins(test, polished), active, overshoot)):  # type: ignore[assignment]
+        if not (revised := _revised(Margins(test, polished), active, overshoot)):
             break
+        active = revised
     return point, system
 
 

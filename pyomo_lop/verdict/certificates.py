@@ -17,6 +17,7 @@ import numpy as np
 from pyomo_lop.arrays import Vector, dot, largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem
+from pyomo_lop.verdict.differences import hessian_product
 from pyomo_lop.verdict.optimality import ROUNDING, OptimalityTest
 
 # Multipliers below each of these shares of the largest are tried as zeros. Any y that passes is a proof.
@@ -51,7 +52,7 @@ def certify_infeasibility(test: OptimalityTest, x: Vector, y: Vector) -> Certifi
         reaches = np.where(slopes > 0, problem.upper - x, x - problem.lower)[moving]
         slopes = np.abs(slopes[moving])
         if not is_linear:
-            curvatures = _curvatures(problem, x, kept)[moving]
+            curvatures = _curvatures(problem, x, kept, test.reach(x))[moving]
             reaches = np.minimum(
                 reaches, np.divide(slopes, curvatures, out=np.full(slopes.size, np.inf), where=curvatures > 0)
             )
@@ -60,9 +61,12 @@ def certify_infeasibility(test: OptimalityTest, x: Vector, y: Vector) -> Certifi
     return None
 
 
-def _curvatures(problem: Problem, x: Vector, y: Vector) -> Vector:
-    """The diagonal of φ's Hessian, or zeros where there is none."""
+def _curvatures(problem: Problem, x: Vector, y: Vector, reach: Vector) -> Vector:
+    """The diagonal of φ's Hessian, or without that, the change of each slope along the variables' reach."""
     try:
-        return problem.functions.hessian(x, 0.0, -y).diagonal()
+        if problem.has_hessian:
+            return problem.functions.hessian(x, 0.0, -y).diagonal()
+        of_objective = hessian_product(problem, x, np.zeros(problem.m), reach)
+        return (hessian_product(problem, x, y, reach) - of_objective) / reach
     except EvaluationError:
         return np.zeros(problem.n)

@@ -30,7 +30,7 @@ class Incumbent:
         point = test.assess(x, iterate.y)
         self._settled_for = self._settled_for + 1 if self._has_settled(point) else 0
         # A closer look costs a Hessian, and then a factorisation, so it is taken ever more rarely.
-        if self._settled_for and self._test.problem.has_hessian:
+        if self._settled_for:
             point = test.assess(x, iterate.y, with_curvature=True)
         if self._settled_for in (2, 4) or self._settled_for % 8 == 7:
             point = self._with_best_multipliers(point)
@@ -77,5 +77,5 @@ class Incumbent:
             y = refined_multipliers(problem, point.x, point.y)
         except SingularSystem:
             return point
-        refined = self._test.assess(point.x, y, with_curvature=self._test.problem.has_hessian)
+        refined = self._test.assess(point.x, y, with_curvature=True)
         return refined if refined.error < point.error else point

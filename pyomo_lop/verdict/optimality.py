@@ -26,11 +26,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_lop.arrays import EPSILON, Mask, SparseMatrix, Vector, dot, highest, largest
+from pyomo_lop.arrays import EPSILON, Mask, Vector, dot, highest, irregular, largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.mpec import branch_problem, nearest_branch
 from pyomo_lop.problem.units import Units
+from pyomo_lop.verdict.differences import hessian_product
 
 _CREDIT = 1e-3
 _LARGEST_ROW_SHARE, _LARGEST_GRADIENT_SHARE = 1e-4, 1e-5
@@ -103,7 +104,7 @@ class OptimalityTest:
     def assess(self, x: Vector, y: Vector, with_curvature: bool = False) -> Assessment:
         """The errors at x, which lies within the bounds, with row multipliers y.
 
-        `with_curvature` evaluates the Hessian, to count the rounding of the terms inside the gradients too.
+        `with_curvature` looks at the Hessian, to count the rounding of the terms inside the gradients too.
         """
         if self.problem.pairs:
             return self._assess_pairs(x, y, with_curvature)
@@ -171,7 +172,7 @@ class OptimalityTest:
         return violations, errors
 
     def _terms_with_first_slopes(self, x: Vector) -> Vector:
-        """At a multiple root the slopes cancel and hide the terms that are rounded. Earlier slopes show them."""
+        """At a multiple root the slopes cancel, and hide the rounded terms. Earlier slopes show them."""
         jacobian, magnitudes = self.units.jacobian, np.abs(x)
         if jacobian is None:
             return np.zeros(self.problem.m)
@@ -204,11 +205,11 @@ class OptimalityTest:
             terms = terms + jacobian.absolute().transpose_dot(np.abs(y))
         noise = ROUNDING * terms
         horizons = np.maximum(magnitudes, self.units.horizons)
-        if with_curvature and (hessian := _hessian(problem, x, y)):
+        if with_curvature:
             # |H||x| are the terms inside the gradient, and curvature shortens the way that pays.
-            hidden = hessian.absolute().symmetric_dot(magnitudes * self._movable)
+            hidden, curvatures = _curvature(problem, x, y, magnitudes * self._movable)
             terms, noise = terms + hidden, noise + _HIDDEN_ROUNDING * hidden
-            limits = np.maximum(magnitudes, np.sqrt(steepest / np.maximum(hessian.diagonal(), _TINY)))
+            limits = np.maximum(magnitudes, np.sqrt(steepest / np.maximum(curvatures, _TINY)))
             reach, horizons = np.minimum(reach, limits), np.minimum(horizons, limits)
 
         # What the rows leave of the gradient is a bound multiplier if a bound is near, and else a residual.
@@ -291,8 +292,13 @@ class OptimalityTest:
         return replace(point, violation=violation, infeasibility=max(highest(errors), pair_error))
 
 
-def _hessian(problem: Problem, x: Vector, y: Vector) -> SparseMatrix | None:
+def _curvature(problem: Problem, x: Vector, y: Vector, magnitudes: Vector) -> tuple[Vector, Vector]:
+    """|H|·magnitudes and the diagonal of H, or less where they are not known."""
+    unknown = np.zeros(problem.n)
+    if not problem.has_hessian:
+        return np.abs(hessian_product(problem, x, y, magnitudes * irregular(problem.n))), unknown
     try:
-        return problem.functions.hessian(x, 1.0, -y)
+        hessian = problem.functions.hessian(x, 1.0, -y)
     except EvaluationError:
-        return None
+        return unknown, unknown
+    return hessian.absolute().symmetric_dot(magnitudes), hessian.diagonal()

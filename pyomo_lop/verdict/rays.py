@@ -32,7 +32,7 @@ class Divergence:
             return False
         if point.objective >= previous.objective:
             return False
-        size, step = largest(point.x / self._units.variables), point.x - previous.x
+        size, step = largest(point.x / self._units.horizons), point.x - previous.x
         is_abyssal = point.objective < -_INFINITE * self._units.objective
         if (size < self._next_probe and not is_abyssal) or not self._is_feasible(point.x, self._test.tol):
             return False
@@ -50,7 +50,7 @@ class Divergence:
 
     def _is_unbounded_ray(self, x: Vector, step: Vector) -> bool:
         """Whether the ray stays feasible and the objective falls unabated, tenfold by tenfold to 1e20."""
-        problem, units = self._problem, self._units.variables
+        problem, units = self._problem, self._units.horizons
         if not (size := largest(step / units)):
             return False
         direction = np.where(np.abs(step) > self._test.tol * size * units, step, 0.0) / size

@@ -10,11 +10,11 @@ leads out of the feasible set all pass.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from pyomo_lop.arrays import Mask, Vector, dot, largest, norm
+from pyomo_lop.arrays import Mask, Vector, dot, irregular, largest, norm
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.options import Options
 from pyomo_lop.verdict.active_set import ActiveSet, ActiveSystem, Margins
@@ -28,7 +28,6 @@ _MOST_DIRECTIONS, _CONVEX_DIRECTIONS = 30, 2
 _LENGTHS, _FLAT_LENGTHS = (0.5, 0.1, 0.02, 0.004), (0.5, 0.1)
 _MOST_CORRECTIONS = 8
 _OFF_TANGENT, _NEARLY_FEASIBLE = 1e-4, 1e-6
-_DIFFERENCE_STEP = 1e-6
 
 
 def lower_point(
@@ -41,7 +40,7 @@ def lower_point(
     for is_held in _held_sets(is_firm, is_weak):
         if not np.array_equal(is_held, system.active.is_held):
             system = ActiveSystem(test, point, margins, ActiveSet(is_held, margins.limits), options)
-        curvature, direction = _least_curvature(system, point)
+        curvature, direction = _least_curvature(system)
         if curvature * system.scale >= _FLAT * max(point.objective_scale, test.units.objective):
             return None
         for length in _LENGTHS if curvature < 0 else _FLAT_LENGTHS:
@@ -63,13 +62,12 @@ def _held_sets(is_firm: Mask, is_weak: Mask) -> Iterator[Mask]:
             yield is_firm | (is_weak & (random.random(is_weak.size) < 0.5))
 
 
-def _least_curvature(system: ActiveSystem, point: Assessment) -> tuple[float, Vector]:
+def _least_curvature(system: ActiveSystem) -> tuple[float, Vector]:
     """The least curvature along the held rows, and its direction as a change of x, by Davidson's method."""
-    product = system.hessian.symmetric_dot if system.hessian else _differenced_product(system, point)
-    n = point.x.size
+    n = system.problem.n
     basis, images = np.zeros((0, n)), np.zeros((0, n))
     curvature, vector = np.inf, np.zeros(n)
-    residual = np.sin(np.arange(1, n + 1) ** 2.0)  # Any irregular vector has some of every eigenvector.
+    residual = irregular(n)
     for _ in range(_CONVEX_DIRECTIONS if system.is_convex else _MOST_DIRECTIONS):
         new = system.tangent(residual)
         length = norm(new)
@@ -78,7 +76,7 @@ def _least_curvature(system: ActiveSystem, point: Assessment) -> tuple[float, Ve
         if not norm(new) > 1e-8 * length or largest(system.jacobian.dot(new)) > _OFF_TANGENT * largest(new):
             break
         new = new / norm(new)
-        basis, images = np.vstack([basis, new]), np.vstack([images, product(new)])
+        basis, images = np.vstack([basis, new]), np.vstack([images, system.product(new)])
         values, vectors = np.linalg.eigh(basis @ images.T)
         curvature, vector = float(values[0]), vectors[:, 0] @ basis
         residual = vectors[:, 0] @ images - curvature * vector
@@ -86,24 +84,6 @@ def _least_curvature(system: ActiveSystem, point: Assessment) -> tuple[float, Ve
             break
     size = largest(vector) or 1.0
     return curvature / size**2, system.steps * vector / size
-
-
-def _differenced_product(system: ActiveSystem, point: Assessment) -> Callable[[Vector], Vector]:
-    """Products with the Hessian from differences of gradients, where there is none to be had."""
-    problem = system.problem
-
-    def slope(x: Vector) -> Vector:
-        gradient, jacobian = problem.functions.derivatives(problem.clip(x))
-        return (gradient - jacobian.transpose_dot(point.y)) * system.steps / system.scale
-
-    def product(vector: Vector) -> Vector:
-        move = _DIFFERENCE_STEP * system.steps * vector
-        try:
-            return (slope(point.x + move) - slope(point.x - move)) / (2 * _DIFFERENCE_STEP)
-        except EvaluationError:
-            return np.zeros(vector.size)
-
-    return product
 
 
 def _lower_along(

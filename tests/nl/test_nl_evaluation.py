@@ -10,7 +10,7 @@ import pytest
 from nl_reference import computed
 from nl_samples import Sample, both_evaluators, functions_of, needs_asl, read
 
-from pyomo_lop.errors import EvaluationError, InputError
+from pyomo_lop.errors import EvaluationError
 from pyomo_lop.nl import describe_undefined, make_problem
 from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.asl.library import load_library
@@ -183,14 +183,13 @@ def test_one_variable_times_a_long_sum_is_sparse(tmp_path, evaluator):
 
 
 @both_evaluators
-def test_a_huge_dense_hessian_is_refused_but_its_gradient_is_not(tmp_path, evaluator):
+def test_a_huge_dense_hessian_is_noticed_without_being_formed(tmp_path, evaluator):
     n = 30_000
     functions = functions_of(
         tmp_path, Sample(n, (op.POWER, (op.SUM, *(f"v{j}" for j in range(n))), 2)), evaluator
     )
     assert functions.derivatives(np.ones(n))[0][0] == 2 * n
-    with pytest.raises(InputError, match="Hessian of the objective is too large"):
-        functions.hessian(np.ones(n), 1.0, NO_ROWS)
+    assert functions.has_dense_term
 
 
 @both_evaluators

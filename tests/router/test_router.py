@@ -22,17 +22,24 @@ def test_a_doubtful_infeasibility_is_not_the_last_word():
     assert result.status is Status.OPTIMAL and values(m) == pytest.approx([-2.1038034])
 
 
-def test_a_stalled_method_makes_way(monkeypatch):
-    def stand_still(problem, options):
-        while True:
-            yield Iterate(problem.clip(problem.start), np.zeros(problem.m))
+def stand_still(problem, options):
+    while True:
+        yield Iterate(problem.clip(problem.start), np.zeros(problem.m))
 
+
+def test_a_stalled_method_makes_way(monkeypatch):
     monkeypatch.setitem(METHODS, "iplop", replace(METHODS["iplop"], iterates=stand_still))
     result = solve(m := models.CASES["hs071"].build())
     models.CASES["hs071"].check(m)
     assert result.attempts[0].reason == "progress has stalled" and result.attempts[-1].method == "l2ipm"
     assert result.iterations == sum(attempt.iterations for attempt in result.attempts)
     assert "Tried: iplop (failure)" in result.message and "l2ipm (optimal)" in result.message
+
+
+def test_a_small_budget_is_not_all_spent_on_a_stalled_method(monkeypatch):
+    monkeypatch.setitem(METHODS, "iplop", replace(METHODS["iplop"], iterates=stand_still))
+    result = solve(models.CASES["hs071"].build(), max_iter=200)
+    assert result.status is Status.OPTIMAL and result.attempts[0].iterations <= 60
 
 
 def disjoint_discs():

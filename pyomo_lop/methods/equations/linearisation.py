@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_lop.arrays import EPSILON, Pattern, SparseMatrix, Vector, largest
+from pyomo_lop.arrays import EPSILON, Pattern, SparseMatrix, Vector, irregular, largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.linalg.lu import Factors, factorise
@@ -100,7 +100,7 @@ class Linearisation:
         step = np.abs(factors.solve(self.residuals))
         if largest(step) < _HUGE_STEP:
             return False
-        errors = EPSILON * self.matrix.absolute().dot(step) * np.sin(np.arange(1, step.size + 1) ** 2.0)
+        errors = EPSILON * self.matrix.absolute().dot(step) * irregular(step.size)
         return not largest(factors.solve(errors)) < _NOISE * largest(step)
 
     def newton_inverse(self) -> Inverse:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_lop.arrays import EPSILON, Vector, largest
+from pyomo_lop.arrays import EPSILON, Vector, irregular, largest
 from pyomo_lop.linalg.kkt import SingularSystem
 from pyomo_lop.methods.equations.linearisation import Equations, Linearisation
 from pyomo_lop.methods.equations.search import Move, damped_move
@@ -17,7 +17,7 @@ from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.start import defined_start
 from pyomo_lop.result import Status
 
-_PUSH = 1e-2
+_PUSH, _HOLDS, _DIVERGED = 1e-2, 1e-10, 1e20
 _PROGRESS, _PATIENCE = 0.9, 25
 
 
@@ -41,14 +41,22 @@ def is_system_of_equations(problem: Problem) -> bool:
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
     equations, y = Equations(problem, options.linear_solver), np.zeros(problem.m)
-    for push, growth in (0.0, options.parameters(Parameters).residual_growth), (_PUSH, 0.0):
-        for move in newton_moves(equations, defined_start(problem, push), growth, _PATIENCE):
+    for start, growth in _passes(problem, options.parameters(Parameters)):
+        for move in newton_moves(equations, start, growth, _PATIENCE):
             if problem.has_objective:
                 y = equations.at(move.x).multipliers()
             yield Iterate(move.x, y, {"step": move.length})
-            if largest(equations.at(move.x).residuals) <= EPSILON**2 or move.is_negligible:
-                raise Halt(Status.FAILURE, "the equations hold as well as they can, but that is no solution")
+            residual = largest(equations.at(move.x).residuals)
+            if residual <= (_HOLDS if move.is_negligible else EPSILON**2):
+                raise Halt(Status.FAILURE, "the equations hold, but that does not solve the problem")
     raise Halt(Status.FAILURE, "Newton's method makes no progress")
+
+
+def _passes(problem: Problem, parameters: Parameters) -> Iterator[tuple[Vector, float]]:
+    """Each start with the growth of the residual that it allows. The second also breaks any symmetry."""
+    yield (start := defined_start(problem, 0.0)), parameters.residual_growth
+    nudged = start + _PUSH * irregular(problem.n) * np.where(start == 0, 1.0, start)
+    yield defined_start(replace(problem, start=nudged), _PUSH), 0.0
 
 
 def newton_moves(equations: Equations, x: Vector, growth: float, patience: int) -> Iterator[Move]:
@@ -57,6 +65,8 @@ def newton_moves(equations: Equations, x: Vector, growth: float, patience: int) 
     move: Move | None = Move(x, 1.0, 0.0)
     while move and patience >= 0:
         yield move
+        if move.is_negligible or largest(move.x) > _DIVERGED:
+            return
         move = _next_move(equations.at(move.x), 1.0 if growth else min(1.0, 4 * move.length), growth)
         patience -= move is None or move.contraction > _PROGRESS
 

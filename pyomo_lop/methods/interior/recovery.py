@@ -12,6 +12,7 @@ from pyomo_lop.arrays import Vector, largest, norm
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.methods.halt import Halt
 from pyomo_lop.methods.interior.barrier import BarrierSchedule
+from pyomo_lop.methods.interior.quasi_newton import with_curvature
 from pyomo_lop.methods.interior.restoration import restore_feasibility
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
@@ -74,6 +75,7 @@ Path = Generator[Iterate, None, Exit]
 def with_recovery(
     follow: Callable[[Leg], Path], problem: Problem, options: Options, first_tau: float, push: float
 ) -> Iterator[Iterate]:
+    problem = with_curvature(problem, options)
     functions, tau = problem.functions, first_tau
     kkt = KktSystem.reusing(functions.hessian_pattern, functions.jacobian_pattern, options.linear_solver)
     if options.warmstart and problem.start_duals is not None:

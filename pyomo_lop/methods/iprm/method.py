@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from pyomo_lop.linalg.kkt import KktSystem
+from pyomo_lop.methods.interior.quasi_newton import with_curvature
 from pyomo_lop.methods.iprm import newton, start
 from pyomo_lop.methods.iprm.minimax import rounds
 from pyomo_lop.methods.iprm.parameters import Parameters
@@ -18,7 +19,7 @@ from pyomo_lop.problem.start import defined_start
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
     x = defined_start(problem, 0.0 if options.warmstart else start.BOUND_PUSH)
-    problem = replace(problem, start=x)
+    problem = with_curvature(replace(problem, start=x), options)
     scaled = Scaled.at(problem, x, options.scaling)
     yield from map(scaled.restore, _scaled_iterates(scaled.problem, options))
 

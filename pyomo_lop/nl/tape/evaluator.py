@@ -13,7 +13,6 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_lop.arrays import Mask, Pattern, SparseMatrix, Vector, all_finite
-from pyomo_lop.errors import InputError
 from pyomo_lop.nl.evaluator import Evaluator
 from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.indexing import some, where
@@ -24,8 +23,8 @@ from pyomo_lop.nl.tape.hessian import Curvatures, Hessian
 from pyomo_lop.nl.tape.linear_map import LinearMap, linear_map
 from pyomo_lop.nl.undefined import GRADIENT, HESSIAN, VALUE, Fault, UndefinedError
 
-WIDEST_TERM = 12_000
-"""The most variables that one nonlinear term may couple. Its dense Hessian then takes gigabytes."""
+WIDEST_TERM = 3000
+"""If one nonlinear term couples more variables, its Hessian takes a gigabyte, and seconds to factorise."""
 
 
 class NumpyEvaluator(Evaluator):
@@ -78,17 +77,15 @@ class NumpyEvaluator(Evaluator):
     @cached_property
     @np.errstate(all="ignore")
     def _hessian(self) -> Hessian:
+        return Hessian(self._graph, self._gradients, self._curvatures)
+
+    @property
+    @np.errstate(all="ignore")
+    def has_dense_term(self) -> bool:
+        if self.nl.n <= WIDEST_TERM:
+            return False
         counts, curvatures = self._gradients.counts, self._curvatures
-        if self.nl.n > WIDEST_TERM:
-            dense = counts[curvatures.left] * counts[curvatures.right] > WIDEST_TERM**2
-            if some(dense):
-                fault = self._trace(HESSIAN, self._marking(curvatures.steps[dense]), self._graph.smooth_slots)
-                raise InputError(
-                    f"{self.nl.path}: the Hessian of {self.nl.output_name(fault.output or 0)} is too large, "
-                    f"since one nonlinear term couples more than {WIDEST_TERM:,} variables. "
-                    "Give the long sum in it a variable of its own, defined by an equation."
-                )
-        return Hessian(self._graph, self._gradients, curvatures)
+        return some(counts[curvatures.left] * counts[curvatures.right] > WIDEST_TERM**2)
 
     @property
     def hessian_pattern(self) -> Pattern:
