@@ -64,9 +64,9 @@ def test_a_root_on_a_bound_is_reached_quickly():
 
 
 def test_a_singular_start():
-    m = build([0, 0], None, lambda a, b: a * b == 6, lambda a, b: a + 2 * b == 7)
+    m = build([0, 0], None, lambda a, b: a * b == 6, lambda a, b: b + b**3 == 10)
     solved(m)
-    assert values(m) in (pytest.approx([3, 2]), pytest.approx([4, 1.5]))
+    assert values(m) == pytest.approx([3, 2])
 
 
 @pytest.mark.parametrize("n", [3, 200])
