@@ -10,8 +10,11 @@ Either may be unbounded where the MPEC is not, which counts as a failure.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
+
+import numpy as np
 
 from pyomo_lop.arrays import largest
 from pyomo_lop.driver import Driver
@@ -20,7 +23,7 @@ from pyomo_lop.result import Status
 from pyomo_lop.router.side_problem import Outcome, SideProblem
 from pyomo_lop.verdict.optimality import Assessment
 
-_WEIGHTS = tuple(10.0**power for power in range(9))
+_WEIGHTS = 10.0 ** np.arange(10)
 _LIMITS = 1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12
 # These problems only choose a branch, so they need no more digits than this.
 _TOL = 1e-6
@@ -28,6 +31,7 @@ _TOL = 1e-6
 _BARRIER = 1e-3
 # A problem that takes longer is not worth solving, since the next is often easier. Fallbacks get more.
 _MOST_ITERATIONS, _MOST_WITH_FALLBACKS = 200, 1000
+# A sequence ends at this many unsolved problems, or at the first if it is only a second opinion.
 _MOST_FAILURES = 3
 # An unfinished solve that is this many units out is running away.
 _FAR = 1e4
@@ -38,8 +42,9 @@ def penalties(driver: Driver) -> Iterator[Outcome]:
     relaxation, tol = Relaxation(driver.problem, driver.test.units), max(_TOL, driver.options.tol)
     start: Assessment | None = None
     failures = 0
-    for weight in _WEIGHTS:
-        side = SideProblem(f"penalty {weight:g}", *relaxation.penalised(weight), tol)
+    # The penalty is nonconvex, and many pairs add up. A mild one lets the objective choose the branch.
+    for weight in _WEIGHTS / math.sqrt(len(driver.problem.pairs)):
+        side = SideProblem(f"penalty {weight:.2g}", *relaxation.penalised(weight), tol)
         verdict, start = side.solve(driver, start, _BARRIER, _MOST_ITERATIONS)
         if verdict.status in (*_SOLVED, Status.INTERRUPTED):
             yield verdict, start
