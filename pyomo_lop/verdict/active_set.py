@@ -14,7 +14,8 @@ from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.options import Options
 from pyomo_lop.verdict.differences import hessian_product
-from pyomo_lop.verdict.optimality import ROUNDING, Assessment, OptimalityTest
+from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
+from pyomo_lop.verdict.scales import ROUNDING
 
 # Where the solution or its multipliers are not unique, these pick the nearest.
 _PROXIMITY, _DUAL_PROXIMITY = 1e-9, 1e-14

@@ -18,7 +18,8 @@ from pyomo_lop.arrays import Vector, dot, largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.verdict.differences import hessian_product
-from pyomo_lop.verdict.optimality import ROUNDING, OptimalityTest
+from pyomo_lop.verdict.optimality import OptimalityTest
+from pyomo_lop.verdict.scales import ROUNDING
 
 # Multipliers below each of these shares of the largest are tried as zeros. Any y that passes is a proof.
 _NEGLIGIBLE = (1e-5, 1e-9, 1e-13, 0.0)
@@ -38,7 +39,7 @@ def certify_infeasibility(test: OptimalityTest, x: Vector, y: Vector) -> Certifi
     rows, jacobian = problem.functions.values(x)[1], problem.functions.derivatives(x)[1]
     limits = np.where(y > 0, problem.row_lower, problem.row_upper)
     y, limits = np.where(np.isinf(limits), 0.0, (y, limits))
-    pattern, terms = jacobian.pattern, test.row_sizes(x, rows).terms
+    pattern, terms = jacobian.pattern, test.row_sizes(x, rows)
     forces = np.abs(y) * np.maximum(
         pattern.row_maxima(jacobian.values * test.reach(x)[pattern.columns]), np.abs(limits - rows)
     )

@@ -42,7 +42,7 @@ def violated_constant_rows(test: OptimalityTest) -> str | None:
         return None
     rows = problem.functions.values(x)[1]
     violations = np.abs(problem.violation(rows)) * constant
-    violations *= violations > test.tol * np.maximum(test.row_sizes(x, rows).terms, test.units.rows)
+    violations *= violations > test.tol * np.maximum(test.row_sizes(x, rows), test.units.rows)
     if not violations.any():
         return None
     return _listed(

@@ -13,7 +13,8 @@ from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import SingularSystem
 from pyomo_lop.options import Options
 from pyomo_lop.verdict.active_set import ActiveSystem, polish
-from pyomo_lop.verdict.optimality import ROUNDING, Assessment, OptimalityTest
+from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
+from pyomo_lop.verdict.scales import ROUNDING
 from pyomo_lop.verdict.second_order import lower_point
 
 # The error at which the step is first tried, and the factor by which it must fall before the next try.

@@ -92,5 +92,5 @@ class Divergence:
     def _is_feasible(self, x: Vector, tol: float) -> bool:
         """Relative to each row's terms, however large they are."""
         rows = self._problem.functions.values(x)[1]
-        allowed = np.maximum(tol * self._test.row_sizes(x, rows).terms, 1e-8 * self._units.rows)
+        allowed = np.maximum(tol * self._test.row_sizes(x, rows), 1e-8 * self._units.rows)
         return bool((np.abs(self._problem.violation(rows)) <= allowed).all())

@@ -18,7 +18,8 @@ from pyomo_lop.arrays import Mask, Vector, dot, irregular, largest, norm
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.options import Options
 from pyomo_lop.verdict.active_set import ActiveSet, ActiveSystem, Margins
-from pyomo_lop.verdict.optimality import ROUNDING, Assessment, OptimalityTest
+from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
+from pyomo_lop.verdict.scales import ROUNDING
 
 # A limit with less force than this does not keep the point from leaving it.
 _WEAK_FORCE = 1e-3

@@ -27,7 +27,7 @@ def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
 def _scaled_iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
     parameters = options.parameters(Parameters)
     form, functions = Form(problem), problem.functions
-    first = start.warm(form, parameters) if options.warmstart else start.cold(form, parameters, options.tol)
+    first = start.warm(form, parameters) if options.warmstart else start.cold(form, parameters)
     yield first.iterate()
     kkt = KktSystem.reusing(functions.hessian_pattern, functions.jacobian_pattern, options.linear_solver)
     if not parameters.safeguards:

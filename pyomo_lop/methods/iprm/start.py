@@ -2,33 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from pyomo_lop.arrays import largest
-from pyomo_lop.methods.iprm.newton import State, semidefinite_shift
+from pyomo_lop.methods.iprm.newton import State
 from pyomo_lop.methods.iprm.parameters import Parameters
 from pyomo_lop.methods.iprm.relaxation import Form, Point
 from pyomo_lop.problem.start import defined_start
 
 BOUND_PUSH = 1e-2
-_NUDGE = 0.1
 _RECENTRED_MU = 1e-4
 
 
-def cold(form: Form, parameters: Parameters, tol: float) -> State:
-    """λ = 0 and s = 1. A start on a maximum or saddle of f would pass for optimal, so it is moved off."""
-    problem = form.problem
-    point = Point(form, problem.start, np.zeros(form.equations.size), np.ones(form.sides.count))
-    if parameters.safeguards and problem.has_objective and largest(point.gradient) <= tol:
-        hessian = problem.functions.hessian(point.x, 1.0, np.zeros(problem.m))
-        if semidefinite_shift(hessian) > tol * largest(hessian.values):
-            nudge = (
-                _NUDGE * np.maximum(1.0, np.abs(point.x)) * np.random.default_rng(0).uniform(-1, 1, problem.n)
-            )
-            x = defined_start(replace(problem, start=point.x + nudge), _NUDGE)
-            point = Point(form, x, point.lam, point.s)
+def cold(form: Form, parameters: Parameters) -> State:
+    """λ = 0 and s = 1."""
+    point = Point(form, form.problem.start, np.zeros(form.equations.size), np.ones(form.sides.count))
     return State.at(point, parameters.mu_init, parameters.rho0, parameters)
 
 
