@@ -74,6 +74,7 @@ class Relaxation:
             variables=np.append(units.variables, slacks),
             horizons=np.append(units.horizons, slacks),
             rows=np.append(units.rows, rows),
+            jacobian=None,
             declared=ScaleFactors(
                 declared.objective, np.append(declared.rows, rows), np.append(declared.variables, slacks)
             ),
