@@ -28,7 +28,6 @@ from pyomo_lop.router.no_solution import explained, linear_conflict
 from pyomo_lop.router.restarts import restarts
 from pyomo_lop.router.surplus import solve_with_surplus
 from pyomo_lop.verdict.optimality import Assessment
-from pyomo_lop.verdict.residuals import is_rounding_error
 from pyomo_lop.verdict.runaway import Runaway
 from pyomo_lop.verdict.statistics import start_statistics
 
@@ -90,8 +89,6 @@ def _try_in_turn(driver: Driver) -> Attempt:
         if verdict.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT) and runaway:
             return replace(verdict, reason=f"{verdict.reason}, and {runaway}")
         if verdict.status not in (Status.FAILURE, Status.ACCEPTABLE):
-            return verdict
-        if driver.best and is_rounding_error(driver.problem, driver.best.x, options.tol):
             return verdict
         # That the steps of a warm start fail is no sign yet that there is no solution.
         if trial.method != "semismooth" and (proof := conflict()):

@@ -16,7 +16,7 @@ from pyomo_lop.report import Report
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.infeasible import explain_infeasibility
 from pyomo_lop.router.nonlinear import solve_nonlinear
-from pyomo_lop.verdict.residuals import blocked_pairs, is_rounding_error, worst_conditions
+from pyomo_lop.verdict.residuals import blocked_pairs, worst_conditions
 
 # A linear feasibility problem that takes longer than this is left undecided.
 _MOST_ITERATIONS = 300
@@ -49,11 +49,7 @@ def explained(driver: Driver, verdict: Attempt) -> Attempt:
         return verdict
     problem, x, tol = driver.problem, driver.best.x, driver.options.tol
     sentences = [verdict.reason]
-    if is_rounding_error(problem, x, tol):
-        sentences = [
-            "only rounding error is left, so divide the largest conditions by their size or raise tol"
-        ]
-    if verdict.status is not Status.INFEASIBLE and (worst := worst_conditions(problem, x, tol)):
+    if verdict.status is not Status.INFEASIBLE and (worst := worst_conditions(driver.test, x)):
         sentences.append(f"Worst conditions: {worst}")
     sentences += blocked_pairs(problem, x, tol)
     return replace(verdict, reason=". ".join(sentence.rstrip(".") for sentence in sentences) + ".")

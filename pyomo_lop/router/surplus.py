@@ -15,7 +15,7 @@ from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.square import SquareSystem
 from pyomo_lop.problem.surplus import dependencies, implied_equations, without_rows
 from pyomo_lop.result import Attempt, Status
-from pyomo_lop.verdict.residuals import row_errors
+from pyomo_lop.verdict.residuals import absolute_residuals
 
 # The dependency holds only at a solution, so the choice at the start can be wrong and is made again.
 _CHOICES = 3
@@ -59,7 +59,7 @@ def solve_with_surplus(
 
 
 def _describe_miss(problem: Problem, x: Vector, left_out: Indices, combinations: list[Vector]) -> str:
-    name, worst = problem.names.row, left_out[row_errors(problem, x)[left_out].argmax()]
+    name, worst = problem.names.row, left_out[absolute_residuals(problem, x)[left_out].argmax()]
     shares = np.abs(combinations).sum(axis=0)
     count = np.count_nonzero(shares > _NEGLIGIBLE * largest(shares))
     others = [row for row in np.argsort(-shares, kind="stable")[:count].tolist() if row not in left_out]

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_lop.arrays import EPSILON, Vector
+from pyomo_lop.arrays import Vector
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.auxiliary import find_aliases
 from pyomo_lop.problem.model import Problem
-from pyomo_lop.verdict.optimality import natural_residuals
+from pyomo_lop.verdict.optimality import OptimalityTest, natural_residuals
 
 _MOST_NAMED = 5
 # The best point of a failed solve lies on a bound only this nearly.
 _NEAR = 1e-3
-_ROUNDING = 4 * EPSILON
 
 
-def worst_conditions(problem: Problem, x: Vector, tol: float) -> str:
-    """The pairs and unpaired rows that miss `tol` by most."""
+def worst_conditions(test: OptimalityTest, x: Vector) -> str:
+    """Of the pairs and unpaired rows that fail the test, those with the largest residuals."""
+    problem, names = test.problem, test.problem.names
     rows = problem.functions.values(x)[1]
-    errors, names = row_errors(problem, x), problem.names
+    errors = absolute_residuals(problem, x) * (test.row_errors(x) > test.tol)
     partners = np.full(problem.m, -1)
     partners[problem.pairs.rows] = problem.pairs.variables
 
@@ -33,8 +33,8 @@ def worst_conditions(problem: Problem, x: Vector, tol: float) -> str:
 
     worst = np.argsort(-errors, kind="stable")[:_MOST_NAMED]
     named, missing = (
-        [describe(int(row)) for row in worst if errors[row] > tol],
-        np.count_nonzero(errors > tol),
+        [describe(int(row)) for row in worst if errors[row]],
+        np.count_nonzero(errors),
     )
     return "; ".join(named) + (f" and {missing - len(named)} more" if missing > len(named) else "")
 
@@ -67,17 +67,8 @@ def blocked_pairs(problem: Problem, x: Vector, tol: float) -> list[str]:
     ]
 
 
-def is_rounding_error(problem: Problem, x: Vector, tol: float) -> bool:
-    """Whether every error above `tol` is as small as the rounding error of its row's terms."""
-    errors = row_errors(problem, x)
-    try:
-        terms = problem.functions.derivatives(x)[1].absolute().dot(np.abs(x))
-    except EvaluationError:
-        return False
-    return bool((errors <= np.maximum(tol, _ROUNDING * terms)).all())
-
-
-def row_errors(problem: Problem, x: Vector) -> Vector:
+def absolute_residuals(problem: Problem, x: Vector) -> Vector:
+    """The violation of each row, or the natural residual of its pair, in the user's units."""
     rows = problem.functions.values(x)[1]
     errors = np.abs(problem.violation(rows))
     errors[problem.pairs.rows] = np.abs(natural_residuals(problem, x, rows))

@@ -11,7 +11,7 @@ from pyomo_lop.errors import EvaluationError, listing
 from pyomo_lop.problem.auxiliary import with_auxiliaries_set
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.square import conditions_and_unknowns
-from pyomo_lop.verdict.residuals import row_errors
+from pyomo_lop.verdict.residuals import absolute_residuals
 
 
 def start_statistics(problem: Problem) -> str:
@@ -21,7 +21,7 @@ def start_statistics(problem: Problem) -> str:
         jacobian = problem.functions.derivatives(x)[1]
     except EvaluationError:
         return f"At the start, {problem.describe_undefined(x) or 'a function is undefined'}"
-    pattern, conditions, errors = jacobian.pattern, system.equations.copy(), row_errors(problem, x)
+    pattern, conditions, errors = jacobian.pattern, system.equations.copy(), absolute_residuals(problem, x)
     conditions[system.pairs.rows] = True
     sizes = np.abs(jacobian.values) * (conditions[pattern.rows] & system.unknowns[pattern.columns])
     lines = {"Largest residual": f"{errors.max():.2e} in {names.row(int(errors.argmax()))}"}

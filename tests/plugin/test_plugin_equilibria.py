@@ -107,7 +107,7 @@ def test_contradicting_inequalities_are_named_quickly(method):
 
 def test_a_variable_that_runs_away_is_named():
     m = model_of("pq", glut=lambda m: (m.p >= 0, -100 / m.p**2 >= 0), fine=lambda m: (m.q >= 0, m.q >= 2))
-    result = solve(m, tol=1e-200, acceptable_tol=1e-200)
+    result = solve(m)
     assert result.status is Status.FAILURE
     assert ": p runs away" in result.message
     assert "q runs" not in result.message
@@ -118,6 +118,16 @@ def test_a_distant_solution_is_no_runaway():
     m = model_of("p", level=lambda m: (m.p >= 0, pyo.log(m.p) >= 30))
     solve_optimally(m)
     assert m.p.value == pytest.approx(np.exp(30), rel=1e-5)
+
+
+@pytest.mark.parametrize("size", [1e-12, 1e12])
+@pytest.mark.parametrize("is_pair", [False, True])
+def test_pairs_and_equations_are_solved_in_any_units(size, is_pair):
+    m = model_of(
+        "x", only=lambda m: (m.x >= 0, size * m.x**3 >= 2 * size) if is_pair else size * m.x**3 == 2 * size
+    )
+    solve_optimally(m)
+    assert m.x.value == pytest.approx(2 ** (1 / 3), rel=1e-7)
 
 
 def exchange(endowment):
