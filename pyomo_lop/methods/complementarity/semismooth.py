@@ -12,7 +12,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from pyomo_lop.arrays import Vector
+from pyomo_lop.arrays import Vector, largest
 from pyomo_lop.methods.complementarity.scaled import ScaledConditions, Step, as_iterates
 from pyomo_lop.options import Options
 from pyomo_lop.problem.conditions import Conditions, Point
@@ -23,6 +23,9 @@ _BACKTRACKS = (0.9, 0.5, 0.1)
 _PROGRESS = 0.5
 _SETTLED_SHARE = 1e-3
 _WORTH_RETRYING = 0.1
+# In logarithms this takes a variable from its start to zero. A longer step is far from any solution, and
+# overflows.
+_LONGEST_LOGARITHMIC_STEP = 10.0
 
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
@@ -88,6 +91,8 @@ def _newton_step(scaled: ScaledConditions, point: Point, active: NDArray[np.int8
     scaled.system.factorise(point, 1.0 * held, 1.0 * ~held)
     x = point.x + scaled.system.solve(np.where(held, limits - point.h, -point.f))
     x = conditions.clip(np.where(held & conditions.limits_unknown, limits, x))
+    if scaled.is_logarithmic and largest(x - point.x) > _LONGEST_LOGARITHMIC_STEP:
+        return None
     return None if np.array_equal(x, point.x) else _defined_towards(conditions, point.x, x)
 
 

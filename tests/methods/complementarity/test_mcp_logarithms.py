@@ -5,6 +5,9 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.mpec import ComplementarityList, complements
 
+from pyomo_lop.methods.complementarity.scaled import ScaledConditions
+from pyomo_lop.methods.complementarity.semismooth import newton_finish
+from pyomo_lop.options import Options
 from pyomo_lop.plugin.translate.components import gather
 from pyomo_lop.plugin.translate.translation import translate
 from pyomo_lop.problem.logarithmic import LogarithmicConditions, suits_logarithms
@@ -60,3 +63,10 @@ def test_slopes_in_logarithms(general):
     by_h, by_f = (matrix.csr.toarray().T for matrix in conditions.at(x).slopes)
     assert by_h == pytest.approx(np.array([up.h - down.h for up, down in moved]) / 2e-6, abs=1e-6)
     assert by_f == pytest.approx(np.array([up.f - down.f for up, down in moved]) / 2e-6, abs=1e-6)
+
+
+def test_the_finish_takes_no_step_that_overflows():
+    # The elasticity is so small that Newton's step would multiply x by e³⁰⁰.
+    problem = problem_of(lambda m: (m.x >= 0, m.x**0.001 >= 1.35))
+    scaled, start = ScaledConditions.opening(problem, Options(), general=False, logarithmic=True)
+    assert not list(newton_finish(scaled, start, {}))
