@@ -18,8 +18,12 @@ from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
 from pyomo_lop.verdict.scales import ROUNDING
 
 # Where the solution or its multipliers are not unique, these pick the nearest.
-_PROXIMITY, _DUAL_PROXIMITY = 1e-9, 1e-14
+_PROXIMITY, _DUAL_PROXIMITY = 1e-9, 1e-13
 _MOST_GUESSES, _MOST_STEPS = 3, 4
+# A guess that needs more than this many changes, and this share of all limits, is beyond mending.
+_FEW_CHANGES, _SMALL_SHARE = 5, 0.02
+_NEAR, _CLEAR = 0.1, 30.0
+
 # Each costs two gradients. Differences are not accurate enough for a smaller residual.
 _MOST_CONJUGATE_STEPS, _CONJUGATE_RESIDUAL = 50, 1e-5
 
@@ -51,15 +55,25 @@ class Margins:
         self.limits = np.where(self.is_lower, self.lower, self.upper)
         self.distances = np.minimum(above, below) / self.sizes
         """From the nearer limit; negative beyond it."""
+        steepest = largest(gradient * reach * ~self.is_equation[: problem.n])
+        # The objective's scale errs on the small side, and its steepest term on the large.
+        scale = (point.objective_scale * max(steepest, point.objective_scale)) ** 0.5
         multipliers = np.concatenate([gradient - jacobian.transpose_dot(point.y), point.y])
-        self.forces = np.where(self.is_lower, multipliers, -multipliers) * self.sizes / point.objective_scale
+        self.forces = np.where(self.is_lower, multipliers, -multipliers) * self.sizes / scale
         """Towards that limit."""
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether nearly every limit is plainly active or plainly not."""
+        distances, forces = self.distances, self.forces
+        is_doubtful = (distances < _NEAR) & (distances < _CLEAR * forces) & (forces < _CLEAR * distances)
+        return np.count_nonzero(is_doubtful & ~self.is_equation) <= _FEW_CHANGES
 
     def active_set(self) -> ActiveSet:
         """Near a solution, either a limit's distance is tiny and it is active, or its force is."""
         return ActiveSet(
             self.is_equation
-            | ((self.distances < self.forces) & (self.distances < 0.1))
+            | ((self.distances < self.forces) & (self.distances < _NEAR))
             | (self.distances < 0),
             self.limits,
         )
@@ -155,13 +169,12 @@ class ActiveSystem:
 
 
 def polish(
-    test: OptimalityTest, point: Assessment, options: Options, wanted: float
+    test: OptimalityTest, point: Assessment, margins: Margins, options: Options, wanted: float
 ) -> tuple[Assessment, ActiveSystem]:
     """The point on its active set, if that passes the test at least as well, and the system of that set.
 
     Raises SingularSystem.
     """
-    margins = Margins(test, point)
     active = margins.active_set()
     for _ in range(_MOST_GUESSES):
         system = ActiveSystem(test, point, margins, active, options)
@@ -198,8 +211,10 @@ def _converge(test: OptimalityTest, point: Assessment, system: ActiveSystem) -> 
 
 
 def _revised(margins: Margins, active: ActiveSet, overshoot: Mask) -> ActiveSet | None:
-    """Hold what the step crossed, and release what pulls away. None if that changes nothing."""
+    """Hold what the step crossed, and release what pulls away. None unless that is a small change."""
     crossed = margins.distances < -ROUNDING
     crossed[: overshoot.size] = overshoot
     is_held = margins.is_equation | np.where(active.is_held, margins.forces >= 0, crossed)
-    return None if np.array_equal(is_held, active.is_held) else ActiveSet(is_held, margins.limits)
+    changes = np.count_nonzero(is_held != active.is_held)
+    is_promising = 0 < changes <= max(_FEW_CHANGES, _SMALL_SHARE * is_held.size)
+    return ActiveSet(is_held, margins.limits) if is_promising else None

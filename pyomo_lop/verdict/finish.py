@@ -12,13 +12,13 @@ from pyomo_lop.arrays import Vector
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import SingularSystem
 from pyomo_lop.options import Options
-from pyomo_lop.verdict.active_set import ActiveSystem, polish
+from pyomo_lop.verdict.active_set import ActiveSystem, Margins, polish
 from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
 from pyomo_lop.verdict.scales import ROUNDING
 from pyomo_lop.verdict.second_order import lower_point
 
 # The error at which the step is first tried, and the factor by which it must fall before the next try.
-_FIRST_TRY, _INTERVAL = 1e-3, 30.0
+_FIRST_TRY, _INTERVAL = 1e-2, 30.0
 # An early end must be well within the tolerance, as the iterations that it saves would have been.
 _MARGIN = 100.0
 
@@ -33,9 +33,11 @@ class Finish:
         """An optimal point one step from this one, if it is time to try and there is one."""
         if not point.error <= self._next_try:
             return None
-        self._next_try = point.error / _INTERVAL
         with suppress(SingularSystem, EvaluationError):
-            polished, system = polish(self._test, point, self._options, self._test.tol / _MARGIN)
+            if not (margins := Margins(self._test, point)).is_clear:
+                return None
+            self._next_try = point.error / _INTERVAL
+            polished, system = polish(self._test, point, margins, self._options, self._test.tol / _MARGIN)
             if polished is not point:
                 self._system = system
                 return polished
@@ -48,7 +50,9 @@ class Finish:
             return point, None
         with suppress(SingularSystem, EvaluationError):
             if system is None:
-                point, system = polish(self._test, point, self._options, point.error)
+                point, system = polish(
+                    self._test, point, Margins(self._test, point), self._options, point.error
+                )
             if problem.has_objective:
                 return point, lower_point(self._test, point, system, self._options)
         return point, None

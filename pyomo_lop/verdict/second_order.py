@@ -27,8 +27,10 @@ _WEAK_FORCE = 1e-3
 _FLAT = 1e-2
 _MOST_DIRECTIONS, _CONVEX_DIRECTIONS = 30, 2
 _LENGTHS, _FLAT_LENGTHS = (0.5, 0.1, 0.02, 0.004), (0.5, 0.1)
-_MOST_CORRECTIONS = 8
-_OFF_TANGENT, _NEARLY_FEASIBLE = 1e-4, 1e-6
+_MOST_CORRECTIONS = 12
+_OFF_TANGENT = 1e-4
+# Where rows are nearly dependent, the slightest violation buys a lower objective.
+_FEASIBLE = 1e-10
 
 
 def lower_point(
@@ -36,7 +38,7 @@ def lower_point(
 ) -> Vector | None:
     """A lower feasible point, if the curvature leads to one. Raises SingularSystem."""
     margins = Margins(test, point)
-    is_firm = margins.is_equation | (system.active.is_held & (margins.forces > _WEAK_FORCE))
+    is_firm = margins.is_equation | (margins.active_set().is_held & (margins.forces > _WEAK_FORCE))
     is_weak = ~is_firm & (margins.distances <= _WEAK_FORCE)
     for is_held in _held_sets(is_firm, is_weak):
         if not np.array_equal(is_held, system.active.is_held):
@@ -100,9 +102,7 @@ def _lower_along(
             objective, moved_rows = problem.functions.values(x)
             if not objective - dot(y, moved_rows - rows) < point.objective - wanted:
                 return None
-            if objective < point.objective - wanted and largest(test.row_errors(x)) <= max(
-                test.tol, _NEARLY_FEASIBLE
-            ):
+            if objective < point.objective - wanted and largest(test.row_errors(x)) <= _FEASIBLE:
                 return x
             x = problem.clip(x + system.correction(rows - moved_rows))
     except EvaluationError:
