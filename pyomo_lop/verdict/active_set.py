@@ -67,7 +67,7 @@ class Margins:
         """Whether nearly every limit is plainly active or plainly not."""
         distances, forces = self.distances, self.forces
         is_doubtful = (distances < _NEAR) & (distances < _CLEAR * forces) & (forces < _CLEAR * distances)
-        return np.count_nonzero(is_doubtful & ~self.is_equation) <= _FEW_CHANGES
+        return int(np.count_nonzero(is_doubtful & ~self.is_equation)) <= _FEW_CHANGES
 
     def active_set(self) -> ActiveSet:
         """Near a solution, either a limit's distance is tiny and it is active, or its force is."""
