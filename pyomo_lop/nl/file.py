@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, Protocol
 
-from pyomo_lop.arrays import Mask, Pattern, SparseMatrix, Vector
+from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector
 from pyomo_lop.nl.forest import Forest
-from pyomo_lop.problem.model import Names, Pairs
+from pyomo_lop.problem.model import Functions, Names, Pairs
+
+if TYPE_CHECKING:
+    from pyomo_lop.nl.tape.operators import Operator
 
 ON_VARIABLES, ON_ROWS, ON_OBJECTIVES = range(3)
 
@@ -18,6 +23,17 @@ class ExternalFunction:
     takes_strings: bool
     arguments: int
     """Their number; −(k + 1) means at least k."""
+    operator: Callable[[int], Operator] | None = None
+    """For a function in Python, what evaluates its calls with a given number of operands."""
+
+
+class Addition(Protocol):
+    """Terms of the outputs that no tree holds, since other code computes them."""
+
+    rows: Indices
+
+    def __call__(self, functions: Functions, maximise: bool) -> Functions:
+        """These functions with the terms added."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +66,7 @@ class NlFile:
     strings: tuple[bytes, ...]
     may_cancel: bool = True
     """False if it is known that no variable cancels within a sum."""
+    addition: Addition | None = None
 
     @property
     def n(self) -> int:
@@ -69,6 +86,14 @@ class NlFile:
         pattern = self.linear.pattern
         size = pattern.row_starts[self.m]
         return Pattern(pattern.rows[:size], pattern.columns[:size], (self.m, self.n))
+
+    def completed(self, evaluator: Functions) -> tuple[Functions, Mask]:
+        """The functions of which an evaluator of this file computes the trees, and the linear rows."""
+        if self.addition is None:
+            return evaluator, self.linear_outputs[:-1]
+        linear_rows = self.linear_outputs[:-1].copy()
+        linear_rows[self.addition.rows] = False
+        return self.addition(evaluator, self.maximise), linear_rows
 
     def output_name(self, output: int) -> str:
         return "the objective" if output == self.m else f"constraint {self.names.row(output)}"

@@ -81,7 +81,7 @@ class FileKinks:
             row=lambda i: nl.names.row(i) if i < nl.m else self.name(int(self.owners[i - nl.m])),
         )
         file = derived_file(replace(nl, maximise=maximise, names=names), forest, n + slacks.size, m, *terms)
-        return NumpyEvaluator(file, self._libraries), file.linear_outputs[:-1]
+        return file.completed(NumpyEvaluator(file, self._libraries))
 
     def in_twos(self, chosen: Mask) -> tuple[FileKinks, Mask]:
         """In prefix order, max(max(a, b), c) is max(a, b, c) with its first node twice."""

@@ -35,16 +35,17 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
     duals = nl.suffixes.get((ON_ROWS, "dual")) if nl.duals is None else nl.duals
     bound_duals = _bound_duals(nl)
     objective_terms = nl.linear.values[nl.jacobian_pattern.size :]
-    functions = _choose(nl, evaluator, libraries)
+    chosen = _choose(nl, evaluator, libraries)
+    functions, linear_rows = nl.completed(chosen)
     return Problem(
         functions=functions,
-        has_hessian=not functions.has_dense_term,
+        has_hessian=not chosen.has_dense_term,
         start=nl.start,
         lower=nl.lower,
         upper=nl.upper,
         row_lower=nl.row_lower,
         row_upper=nl.row_upper,
-        linear_rows=nl.linear_outputs[:-1],
+        linear_rows=linear_rows,
         has_objective=bool(not nl.linear_outputs[-1] or np.count_nonzero(objective_terms)),
         maximise=nl.maximise,
         pairs=nl.pairs,
@@ -84,7 +85,9 @@ def _choose(nl: NlFile, evaluator: str, libraries: Sequence[str]) -> Evaluator:
 
 
 def _magnitudes(nl: NlFile, libraries: Sequence[str]) -> Evaluator | None:
-    return NumpyEvaluator(magnitudes_file(nl), libraries) if needs_positive_arguments(nl.forest) else None
+    if nl.addition or not needs_positive_arguments(nl.forest):
+        return None
+    return NumpyEvaluator(magnitudes_file(nl), libraries)
 
 
 def _kinks(nl: NlFile, libraries: Sequence[str]) -> Kinks:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import pyomo.environ as pyo
-import pyomo.kernel
 import pytest
 from plugin_support import EVALUATORS, hs071, structure
 from pyomo import dae, gdp, network
@@ -206,12 +205,6 @@ def arc(m):
     return "pipe is not expanded.*network.expand_arcs"
 
 
-def python_callback(m):
-    m.table = pyo.ExternalFunction(lambda x: x)
-    m.balance = pyo.Constraint(expr=m.table(m.flow) >= 1)
-    return "ExternalFunction table in constraint balance is a Python callback"
-
-
 @pytest.mark.parametrize(
     "spoil",
     [
@@ -235,7 +228,6 @@ def python_callback(m):
         disjunction,
         derivative,
         arc,
-        python_callback,
     ],
 )
 def test_refusal_names_the_component(solve, spoil):
@@ -269,7 +261,6 @@ def test_deactivated_and_fixed_discrete_parts_are_harmless(solve):
     [
         (pyo.AbstractModel(), "create_instance"),
         ("stub.nl", "solve_nl"),
-        (pyomo.kernel.block(), "asl:iplop"),
     ],
 )
 def test_things_that_are_not_concrete_models(model, message):

@@ -21,6 +21,8 @@ from pyomo_lop.nl.undefined import GRADIENT, HESSIAN, VALUE
 def call_operator(nl: NlFile, nodes: Indices, libraries: Sequence[str]) -> Operator:
     """The operator for these nodes, which call one function with strings in the same places."""
     forest = nl.forest
+    if in_python := nl.functions[int(forest.values[nodes[0]])].operator:
+        return in_python(int(forest.arities[nodes[0]]))
     function = link(nl, int(forest.values[nodes[0]]), libraries)
     operands = forest.operands[forest.first_operands[nodes] + np.arange(forest.arities[nodes[0]])[:, None]]
     kinds = forest.codes[operands]

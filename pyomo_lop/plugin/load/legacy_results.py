@@ -9,6 +9,7 @@ from typing import Any
 
 from pyomo.core.base import SymbolMap
 from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
+from pyomo.core.kernel.block import IBlock
 from pyomo.opt import Solution as LegacySolution
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
@@ -66,6 +67,8 @@ def load(model: Any, solution: Solution, results: SolverResults, warn: bool) -> 
             f"Loading a SolverResults object with a warning status into model={model.name}: {result.message}"
         )
     solution.load_solution()
+    if isinstance(model, IBlock):
+        return
     record = ModelSolution()
     record.status, record.message = _STATUSES[result.status][2], result.message
     record._entry.update(_entries(solution, solution.imported_suffixes()))
@@ -76,11 +79,10 @@ def load(model: Any, solution: Solution, results: SolverResults, warn: bool) -> 
 
 
 def attach(model: Any, solution: Solution, results: SolverResults, suffixes: Sequence[str]) -> None:
-    """Put the solution in the results, for `model.solutions.load_from`.
+    """Put the solution in the results, for `model.solutions.load_from` or a kernel block's `load_solution`.
 
     `suffixes` are patterns for those to include beside the ones that the model imports.
     """
-    _solutions(model)
     asked = [name for name in SUFFIXES if any(re.match(pattern, name) for pattern in suffixes)]
     attached, symbols = LegacySolution(), SymbolMap()
     attached.status, attached.message = _STATUSES[solution.result.status][2], solution.result.message
@@ -91,6 +93,10 @@ def attach(model: Any, solution: Solution, results: SolverResults, suffixes: Seq
             symbol = f"{kind[0]}{index}"
             symbols.addSymbol(component, symbol)
             table[symbol] = entry
+    if isinstance(model, IBlock):
+        attached.symbol_map, attached.default_variable_value = symbols, None
+    else:
+        _solutions(model)
     results.solution.insert(attached)
     results.__dict__.update(_smap=symbols, _smap_id=id(symbols))
 

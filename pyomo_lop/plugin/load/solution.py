@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pyomo.common.collections import ComponentMap
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
+from pyomo.core.base import Suffix
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_lop.plugin.load.marginals import Marginals
@@ -37,6 +38,11 @@ class Solution(SolutionLoader):
         self._marginals, self._is_only_a_check = Marginals(), False
         if translation.pairing.rows and not problem.has_objective:
             self._marginals = Marginals.of(translation, result, with_fixed="rc" in self._suffixes)
+            if components.is_kernel:
+                levels = [(each.constraint, level) for each, level in self._marginals.of_conditions]
+                self._marginals = self._marginals._replace(
+                    of_conditions=[each for each in levels if each[0] is not None]
+                )
             self._is_only_a_check = result.status is Status.ITERATION_LIMIT and not result.iterations
 
     def values(self) -> Iterable[tuple[Any, float]]:
@@ -64,7 +70,8 @@ class Solution(SolutionLoader):
         """The model's Suffix components that take values from us, outermost first."""
         declared = {name: self._suffixes.get(name, ()) for name in SUFFIXES}
         importing = {
-            name: [each for each in found if each.import_enabled()] for name, found in declared.items()
+            name: [each for each in found if each.direction & Suffix.IMPORT]
+            for name, found in declared.items()
         }
         return {name: found for name, found in importing.items() if found}
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pyomo.common.errors import InfeasibleConstraintException
@@ -17,18 +17,32 @@ from pyomo_lop.plugin.translate.diagnosis import explained, misplaced_fixed_vari
 from pyomo_lop.plugin.translate.pairs import Pairing
 from pyomo_lop.plugin.translate.suffixes import declared_multipliers, with_multipliers, with_scaling
 from pyomo_lop.plugin.translate.translation import Translation, translate
+from pyomo_lop.problem.model import Problem
 from pyomo_lop.solve import solve_problem
 
 
 def solve_fresh(model: Any, given: Mapping[str, Any], write: Write | None) -> Solution:
     options = parse_options(given)
-    return solve_components(gather(model), options, write)
+    return solve_components(gather(model), options, given, write)
 
 
-def solve_components(components: Components, options: Options, write: Write | None) -> Solution:
+def solve_components(
+    components: Components, options: Options, given: Mapping[str, Any], write: Write | None
+) -> Solution:
+    translation, problem, options = prepare(components, options, given)
+    return solve_prepared(components, translation, problem, options, write)
+
+
+def prepare(
+    components: Components,
+    options: Options,
+    given: Mapping[str, Any],
+    parameters: Sequence[Any] | None = None,
+) -> tuple[Translation, Problem, Options]:
+    """The problem with all that the model's suffixes say, and the options that suit it."""
     with PauseGC(), explained(components):
         try:
-            translation = translate(components, options.evaluator)
+            translation = translate(components, options.evaluator, parameters=parameters)
         except InfeasibleConstraintException:
             # The writer stops at a variable that is fixed outside its bounds. That alone decides the status.
             translation = Translation(
@@ -39,4 +53,16 @@ def solve_components(components: Components, options: Options, write: Write | No
         problem = with_scaling(problem, components, translation)
     if options.warmstart:
         problem = with_multipliers(problem, translation, *declared_multipliers(components))
-    return Solution(components, translation, problem, solve_problem(problem, options, write))
+    if translation.user_code.is_present:
+        translation.user_code.check_start(problem)
+        options = translation.user_code.tolerances(options, given, problem)
+    return translation, problem, options
+
+
+def solve_prepared(
+    components: Components, translation: Translation, problem: Problem, options: Options, write: Write | None
+) -> Solution:
+    result = solve_problem(problem, options, write)
+    if translation.grey_boxes:
+        translation.grey_boxes.leave_at(result.x)
+    return Solution(components, translation, problem, result)

@@ -53,20 +53,24 @@ class Resolver:
         chosen = "warmstart" in given or "warm_start_init_point" in given
         warm_options = options if chosen else replace(options, warmstart=self._last is not None)
         components = gather(model)
+        if components.is_kernel or components.grey_boxes:
+            return solve_components(components, options, given, write)
         try:
             with PauseGC():
                 watched = self._updated(components, options.evaluator)
                 values = watched.values()
                 problem = self._problem(watched, components, values, warm_options.warmstart)
         except TRANSLATION_ERRORS:
-            return solve_components(components, options, write)
+            return solve_components(components, options, given, write)
+        if watched.translation.user_code.is_present:  # Python functions can change unseen.
+            return solve_components(components, options, given, write)
         try:
             result = solve_problem(problem, warm_options, write)
         except InputError:
-            return solve_components(components, options, write)
+            return solve_components(components, options, given, write)
         # A derivative by a slot may not exist where all others do. A warm start can mislead too.
         if result.status is Status.FAILURE:
-            return _second_try(result, components, options, write)
+            return _second_try(result, components, options, given, write)
         solution = Solution(components, watched.translation, problem, result)
         solved = result.status in (Status.OPTIMAL, Status.ACCEPTABLE)
         self._last = _Success(watched, values, solution) if solved else None
@@ -97,14 +101,16 @@ class Resolver:
         return with_scaling(problem, components, translation)
 
 
-def _second_try(failed: Result, components: Components, options: Options, write: Write | None) -> Solution:
+def _second_try(
+    failed: Result, components: Components, options: Options, given: Mapping[str, Any], write: Write | None
+) -> Solution:
     """A fresh solve within what is left of the budget."""
     left = replace(
         options,
         max_iter=max(options.max_iter - failed.iterations, 0),
         time_limit=max(options.time_limit - failed.seconds, 0.0),
     )
-    solution = solve_components(components, left, write)
+    solution = solve_components(components, left, given, write)
     result = solution.result
     later = (replace(row, iteration=failed.iterations + row.iteration) for row in result.history)
     solution.result = replace(

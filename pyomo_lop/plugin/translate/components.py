@@ -8,6 +8,7 @@ from typing import Any
 from pyomo.core.base import Block, Constraint, Objective, Suffix
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.kernel.block import IBlock
 from pyomo.mpec import Complementarity
 
 from pyomo_lop.errors import InputError, listing
@@ -22,7 +23,7 @@ _DAE = (
     "to every ContinuousSet first."
 )
 # By class name, so that these packages need not be imported.
-_ADVICE = {
+ADVICE = {
     "Disjunct": _GDP,
     "Disjunction": _GDP,
     "DerivativeVar": _DAE,
@@ -45,13 +46,19 @@ class Components:
     """Those that a transformation has turned into ordinary blocks."""
     suffixes: dict[str, list[Any]] = field(default_factory=dict)
     """By local name, outermost first."""
+    grey_boxes: list[Any] = field(default_factory=list)
+    is_kernel: bool = False
 
 
 def name_of(component: Any) -> str:
-    return printable(component.name)
+    return printable(str(component.name))
 
 
 def gather(model: Any) -> Components:
+    if isinstance(model, IBlock):
+        from pyomo_lop.plugin.translate.kernel import gather_kernel  # It imports this module.
+
+        return gather_kernel(model)
     _check_model(model)
     found = Components(model)
     objectives: list[Any] = []
@@ -67,18 +74,20 @@ def gather(model: Any) -> Components:
                 found.suffixes.setdefault(component.local_name, []).append(component)
             elif kind is Complementarity:
                 found.conditions += _active(component)
-            elif kind is Block:
+            elif kind is Block or kind.__name__ == "ExternalGreyBoxBlock":
                 inner = [each for each in _active(component) if id(each) not in seen]
                 seen.update(map(id, inner))
                 blocks += inner
                 if isinstance(component, Complementarity):
                     found.transformed_conditions += inner
+                elif kind is not Block:
+                    found.grey_boxes += inner
             else:
                 _refuse_unless_passive(component)
     # References list a component a second time.
     found.constraints = list(dict.fromkeys(found.constraints))
     found.conditions = list(dict.fromkeys(found.conditions))
-    found.objective = _only_objective(list({id(each): each for each in objectives}.values()))
+    found.objective = only_objective(list({id(each): each for each in objectives}.values()))
     return found
 
 
@@ -93,7 +102,7 @@ def _check_model(model: Any) -> None:
     if not isinstance(model, BlockData):
         raise InputError(
             f"Expected a Pyomo model or a single Block, not {type(model).__name__}. "
-            "For an .nl file use pyomo_lop.solve_nl, and for a pyomo.kernel model SolverFactory('asl:iplop')."
+            "For an .nl file use pyomo_lop.solve_nl."
         )
     if not model.parent_component().is_constructed():
         raise InputError(f"Model {name_of(model)} is abstract. Solve the result of its create_instance().")
@@ -103,7 +112,7 @@ def _check_model(model: Any) -> None:
 
 def _refuse_unless_passive(component: Any) -> None:
     kind = component.ctype
-    advice = _ADVICE.get(kind.__name__)
+    advice = ADVICE.get(kind.__name__)
     if issubclass(kind, ActiveComponent):
         if not _active(component):
             return
@@ -112,7 +121,7 @@ def _refuse_unless_passive(component: Any) -> None:
         raise InputError(f"{name_of(component)} {advice}")
 
 
-def _only_objective(objectives: list[Any]) -> Any:
+def only_objective(objectives: list[Any]) -> Any:
     if len(objectives) > 1:
         names = listing(map(name_of, objectives), len(objectives))
         raise InputError(

@@ -147,12 +147,6 @@ class _Inspector(StreamBasedExpressionVisitor):
 
     def exitNode(self, node: Any, operands: list[Any]) -> Any:
         if isinstance(node, ExternalFunctionExpression) and isinstance(node._fcn, PythonCallbackFunction):
-            if any(operand is _FREE for operand in operands):
-                raise InputError(
-                    f"ExternalFunction {name_of(node._fcn)} in {self._place} is a Python callback, "
-                    "which an .nl file cannot hold. Write it as a Pyomo expression, "
-                    "or compile it into an AMPL function library."
-                )
             return _FREE
         if node.is_named_expression_type():
             return self._named.setdefault(id(node), operands[0])

@@ -23,6 +23,7 @@ from pyomo_lop.nl.parse.sparsity import dependencies
 from pyomo_lop.nl.parse.tables import with_infinite_bounds
 from pyomo_lop.plugin.translate.forms import Tree, UnusualError, Walker, as_sum, total
 from pyomo_lop.plugin.translate.rows import ExtraVariables
+from pyomo_lop.plugin.translate.user_code import UserCode
 from pyomo_lop.plugin.translate.variables import Bounds, in_index_order
 from pyomo_lop.plugin.translate.writing import Draft, Written, names_of
 from pyomo_lop.problem.model import Pairs
@@ -61,16 +62,17 @@ class _Outputs:
         self.counts.append(len(linear))
 
 
-def write_directly(draft: Draft, required: list[Any], extras: list[ExtraVariables]) -> Written | None:
+def write_directly(
+    draft: Draft, required: list[Any], extras: list[ExtraVariables], walker: Walker | None = None
+) -> Written | None:
     """What `writing.write` would give, or None if the model needs it."""
     try:
-        return _written(draft, required, extras)
+        return _written(draft, required, extras, walker or Walker(UserCode()))
     except (UnusualError, *_FAULTS):
         return None
 
 
-def _written(draft: Draft, required: list[Any], extras: list[ExtraVariables]) -> Written:
-    walker = Walker()
+def _written(draft: Draft, required: list[Any], extras: list[ExtraVariables], walker: Walker) -> Written:
     objective = _objective(walker, draft.objective)
     nonlinear, linear = _rows(walker, draft.rows)
     rows, groups = nonlinear.sources + linear.sources, (nonlinear, linear, objective)
@@ -199,7 +201,8 @@ def _linear_part(
 
 
 def _variable_bounds(variables: list[Any], bounds: Bounds) -> tuple[list[float], list[float]]:
-    if not all(each.is_continuous() for each in {id(each._domain): each for each in variables}.values()):
+    kinds = {id(getattr(each, "_domain", each)): each for each in variables}
+    if not all(each.is_continuous() for each in kinds.values()):
         raise UnusualError
     lowers, uppers = zip(*map(bounds.of, variables), strict=True)
     return [*lowers], [*uppers]

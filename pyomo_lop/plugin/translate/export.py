@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import tempfile
 from pathlib import Path
@@ -29,9 +30,13 @@ def keep_files(model: Any, folder: str | None) -> Path | None:
     components = gather(model)
     with explained(components):
         try:
-            pairing = translate(components, "auto").pairing
+            translation = translate(components, "auto")
         except InfeasibleConstraintException:
             return None
+    if translation.user_code.is_present:
+        logging.getLogger("pyomo_lop").warning("No files are kept: an .nl file cannot hold Python functions.")
+        return None
+    pairing = translation.pairing
     rows = pairing.constraints + [each for row in pairing.rows for each in _constraints(row)]
     suffixes = [each for name in _EXPORTED for each in reversed(components.suffixes.get(name, ()))]
     try:

@@ -19,26 +19,31 @@ from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any
 
-from pyomo.common.numeric_types import native_numeric_types
+from pyomo.common.numeric_types import native_numeric_types, native_types, value
 from pyomo.core.base.expression import NamedExpressionData
+from pyomo.core.base.external import PythonCallbackFunction
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.units_container import _PyomoUnit
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as expr
 from pyomo.core.expr import relational_expr as relation
-from pyomo.core.expr.numvalue import NumericConstant
+from pyomo.core.expr.numvalue import NonNumericValue, NumericConstant
+from pyomo.core.kernel.expression import IIdentityExpression
+from pyomo.core.kernel.parameter import IParameter
+from pyomo.core.kernel.variable import IVariable
 
 from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.opcodes import DIVIDE, NEGATE, NUMBER, PLUS, POWER, SUM, TIMES, VARIABLE
 from pyomo_lop.plugin.translate.externals import Externals, text_of
 from pyomo_lop.plugin.translate.rows import FIXED_VALUE_TOLERANCE
+from pyomo_lop.plugin.translate.user_code import UserCode
 from pyomo_lop.plugin.translate.variables import Bounds
 
 Tree = list[float]
 Sum = tuple[float, float, dict[int, float], Sequence[Tree]]
 Form = float | int | Tree | Sum
 
-_DEEPEST = 150
+DEEPEST = 150
 _LARGEST_COPY = 20
 """Nodes of a named expression that may be repeated at each use. A larger one gets a definition."""
 _CIRCULAR = "sin", "cos", "tan", "asin", "acos", "atan"
@@ -62,11 +67,11 @@ class _Defined(tuple[Any, ...]):
 class Walker:
     """Undefined arithmetic raises Python's own errors. Constants that overflow are the caller's to find."""
 
-    def __init__(self) -> None:
+    def __init__(self, code: UserCode) -> None:
         self.variables: list[Any] = []
         """By number, which is the order in which they were met."""
         self.definitions: list[Tree] = []
-        self.externals = Externals()
+        self.externals = Externals(code)
         self.bounds = Bounds()
         self.has_cancelled = False
         self._numbers: dict[int, int] = {}
@@ -74,7 +79,7 @@ class Walker:
         self._used_once: dict[int, Form] = {}
 
     def form(self, node: Any, depth: int = 0) -> Form:
-        if depth > _DEEPEST:
+        if depth > DEEPEST:
             raise UnusualError
         kind = node.__class__
         return (_RULES.get(kind) or _learn_rule(kind))(self, node, depth + 1)
@@ -117,6 +122,9 @@ class Walker:
             raise UnusualError
         self._known[id(leaf)] = value = float(value)
         return value
+
+    def _kernel_parameter(self, parameter: Any, depth: int) -> float:
+        return float(parameter())
 
     def _literal(self, number: Any, depth: int) -> float:
         return float(number)
@@ -190,7 +198,7 @@ class Walker:
         factor, variable = node.args
         factor = self.form(factor, depth)
         if not isinstance(factor, float):
-            raise UnusualError
+            return self._product(node, depth)
         return _scaled(self.form(variable, depth), factor) if factor else 0.0
 
     def _negation(self, node: Any, depth: int) -> Form:
@@ -267,7 +275,21 @@ class Walker:
             return above if below else 0.0
         return [op.AND, 2, *above, *below]
 
+    def _python_call(self, node: Any, depth: int) -> Form:
+        given = node.args[:-1]  # Pyomo appends the function's own number.
+        forms = [self.form(each, depth) if _is_numeric(each) else 0.0 for each in given]
+        varying = [k for k, form in enumerate(forms) if not isinstance(form, float)]
+        arguments = [
+            None if k in varying else value(each) if callable(each) else each for k, each in enumerate(given)
+        ]
+        if not varying:
+            return float(node._apply_operation([*arguments, node.args[-1]]))
+        call, own_number = self.externals.add_python_call(node._fcn, arguments, varying)
+        return [op.CALL, call, *chain.from_iterable(tree(forms[k]) for k in varying), NUMBER, own_number]
+
     def _call(self, node: Any, depth: int) -> Form:
+        if isinstance(node._fcn, PythonCallbackFunction):
+            return self._python_call(node, depth)
         operands = [text_of(operand) or self.form(operand, depth) for operand in node.args]
         if all(isinstance(operand, float | str) for operand in operands):
             return float(node._apply_operation(operands))
@@ -308,15 +330,21 @@ _RULES: dict[type, _Rule] = {
 def _learn_rule(kind: type) -> _Rule:
     if kind in native_numeric_types or kind is bool:
         _RULES[kind] = Walker._literal
-    elif issubclass(kind, VarData):
+    elif issubclass(kind, (VarData, IVariable)):
         _RULES[kind] = Walker._variable
     elif issubclass(kind, (ParamData, NumericConstant, _PyomoUnit)):
         _RULES[kind] = Walker._datum
-    elif issubclass(kind, NamedExpressionData):
+    elif issubclass(kind, IParameter):
+        _RULES[kind] = Walker._kernel_parameter
+    elif issubclass(kind, (NamedExpressionData, IIdentityExpression)):
         _RULES[kind] = Walker._named
     else:
         raise UnusualError
     return _RULES[kind]
+
+
+def _is_numeric(argument: Any) -> bool:
+    return argument.__class__ not in native_types and argument.__class__ is not NonNumericValue
 
 
 _COMPARISONS = {op.LT: operator.lt, op.LE: operator.le, op.EQ: operator.eq}

@@ -14,6 +14,7 @@ from pyomo.core.base import Var
 
 from pyomo_lop.arrays import Vector
 from pyomo_lop.plugin.translate.components import name_of
+from pyomo_lop.plugin.translate.variables import container_of
 
 # Pyomo's writer lets a fixed value lie this far outside its variable's bounds.
 FIXED_VALUE_TOLERANCE = 1e-8
@@ -50,7 +51,7 @@ class Row:
         return 0, self.body, None
 
     def parent_component(self) -> Any:
-        return self.source.parent_component()
+        return container_of(self.source)
 
 
 class ExtraVariables:
@@ -72,7 +73,7 @@ class ExtraVariables:
         return variable
 
     def owns(self, variable: Any) -> bool:
-        return variable.parent_component() is self._container
+        return container_of(variable) is self._container
 
     def name(self, variable: Any) -> str:
         return f"{self.sources[variable.index()]}{self._role}"

@@ -8,24 +8,30 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pyomo.core.base import Suffix
 
 from pyomo_lop.arrays import Vector
 from pyomo_lop.errors import InputError
 from pyomo_lop.plugin.translate.components import Components, name_of
 from pyomo_lop.plugin.translate.translation import Translation
+from pyomo_lop.plugin.translate.variables import container_of
 from pyomo_lop.problem.model import Problem, ScaleFactors
 
 
 def with_scaling(problem: Problem, components: Components, translation: Translation) -> Problem:
-    suffixes = [each for each in components.suffixes.get("scaling_factor", ()) if each.export_enabled()]
-    if not suffixes:
+    suffixes = [
+        each for each in components.suffixes.get("scaling_factor", ()) if each.direction & Suffix.EXPORT
+    ]
+    of_boxes = translation.grey_boxes.scale_factors() if translation.grey_boxes else {}
+    if not (suffixes or of_boxes):
         return problem
     constraints, rows = translation.model_rows
     factors = _entries(suffixes, [components.objective, *constraints, *translation.model_variables])
-    if not factors:
+    if not (factors or of_boxes):
         return problem
     row_factors = np.ones(problem.m)
     row_factors[rows] = _lookup(factors, constraints, 1.0)
+    row_factors[list(of_boxes)] = list(of_boxes.values())
     objective = _lookup(factors, [components.objective], 1.0)
     variables = _lookup(factors, translation.variables, 1.0)
     # AMPL reads a factor of zero as none, and a factor's sign changes no solution.
@@ -73,12 +79,21 @@ def _entries(suffixes: Sequence[Any], wanted: Sequence[Any] | None = None) -> di
             if component is None or given is None:
                 continue
             number = _finite_number(suffix, component, given)
-            if component.is_indexed():
-                entries.update(dict.fromkeys(map(id, component.values()), number))
+            if _is_container(component):
+                entries.update(dict.fromkeys(map(id, _members(component)), number))
             else:
                 own[id(component)] = number
         entries.update(own)
     return entries
+
+
+def _is_container(component: Any) -> bool:
+    is_indexed = getattr(component, "is_indexed", None)
+    return bool(is_indexed()) if is_indexed else getattr(component, "_is_container", False)
+
+
+def _members(container: Any) -> Iterable[Any]:
+    return container.values() if hasattr(container, "is_indexed") else container.components()
 
 
 def _items(suffix: Any, wanted: Sequence[Any] | None) -> Iterable[tuple[Any, Any]]:
@@ -86,7 +101,7 @@ def _items(suffix: Any, wanted: Sequence[Any] | None) -> Iterable[tuple[Any, Any
     if wanted is None or len(suffix) <= 4 * len(wanted):
         return suffix.items()
     members = [each for each in wanted if each is not None]
-    containers = {id(each.parent_component()): each.parent_component() for each in members}
+    containers = {id(each): each for each in map(container_of, members)}
     return [(each, suffix.get(each)) for each in (*containers.values(), *members)]
 
 

@@ -4,32 +4,57 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pyomo_lop import nl
 from pyomo_lop.arrays import Indices, Vector
-from pyomo_lop.errors import EvaluationError
+from pyomo_lop.errors import EvaluationError, InputError
 from pyomo_lop.nl.parse.tables import with_infinite_bounds
 from pyomo_lop.plugin.translate.components import Components
 from pyomo_lop.plugin.translate.direct import write_directly
+from pyomo_lop.plugin.translate.forms import Walker
 from pyomo_lop.plugin.translate.pairs import Pairing, pair_up
 from pyomo_lop.plugin.translate.parameters import Lifting
+from pyomo_lop.plugin.translate.parametric import ParametricWalker
 from pyomo_lop.plugin.translate.rows import ExtraVariables, Numbers, Row
-from pyomo_lop.plugin.translate.writing import Draft, Written, with_constants, write
+from pyomo_lop.plugin.translate.user_code import UserCode
+from pyomo_lop.plugin.translate.writing import PYTHON_CALLBACKS, Draft, Written, with_constants, write
 from pyomo_lop.problem.model import Pairs, Problem
 
+if TYPE_CHECKING:
+    from pyomo_lop.plugin.translate.grey_boxes import GreyBoxes
 
-def translate(components: Components, evaluator: str, lift: bool = False) -> Translation:
-    """With `lift`, parameters and fixed variables become columns, whose bounds the caller sets."""
-    objective = components.objective
-    translation = Translation(objective, pair_up(components), evaluator, lift)
+
+def translate(
+    components: Components, evaluator: str, lift: bool = False, parameters: Sequence[Any] | None = None
+) -> Translation:
+    """With `lift`, parameters and fixed variables become columns, whose bounds the caller sets.
+
+    With `parameters`, only those do, fixed at their values, and every function has second derivatives.
+    """
+    objective, rest = components.objective, (evaluator, lift, parameters, components.grey_boxes)
+    translation = Translation(objective, pair_up(components), *rest)
     if translation.pairing.could_drop_more and translation.is_overdetermined():
-        return Translation(objective, pair_up(components, prefer_fixed=True), evaluator, lift)
+        return Translation(objective, pair_up(components, prefer_fixed=True), *rest)
     return translation
+
+
+def _fixed_slot(slots: ExtraVariables, parameter: Any) -> Any:
+    slot, number = slots.add(parameter), float(parameter())
+    slot.set_value(number, True)
+    slot.bounds = number, number
+    return slot
+
+
+def _grey_boxes(blocks: Sequence[Any], objective: Any, code: UserCode) -> GreyBoxes:
+    from pyomo_lop.plugin.translate.grey_boxes import GreyBoxes  # few models need it
+
+    return GreyBoxes(list(blocks), objective, code)
 
 
 @dataclass(frozen=True)
@@ -53,16 +78,42 @@ class _Limits:
 
 
 class Translation:
-    def __init__(self, objective: Any, pairing: Pairing, evaluator: str, lift: bool = False) -> None:
+    def __init__(
+        self,
+        objective: Any,
+        pairing: Pairing,
+        evaluator: str,
+        lift: bool = False,
+        parameters: Sequence[Any] | None = None,
+        grey_boxes: Sequence[Any] = (),
+    ) -> None:
         self.pairing = pairing
         self.lifting = Lifting() if lift else None
+        self.user_code = UserCode(wants_hessian=parameters is not None)
+        self.parameter_slots = ExtraVariables()
+        self.slot_of = {id(each): _fixed_slot(self.parameter_slots, each) for each in parameters or ()}
+        """The variable that stands for a parameter, by the parameter's id."""
+        self.grey_boxes = _grey_boxes(grey_boxes, objective, self.user_code) if grey_boxes else None
+        if self.grey_boxes:
+            pairing.rows += self.grey_boxes.placeholders
         written = self._write(objective)
         self.variables, self.rows = written.variables, written.rows
         self._has_own_rows = lift or bool(pairing.rows)
         file = self._restore_own_rows(written.file) if self._has_own_rows else written.file
+        if self.grey_boxes:
+            columns = self.columns | {key: self.columns[id(slot)] for key, slot in self.slot_of.items()}
+            self.grey_boxes.place(self.rows, columns, file.start)
+            file = replace(file, addition=self.grey_boxes)
+        self.file, self.libraries = file, written.libraries
         self._written = nl.make_problem(file, evaluator, written.libraries)
         if self.lifting and self.lifting.constant_objective:
             self._written = replace(self._written, has_objective=False)
+        elif self.slot_of or self.user_code.is_present:
+            self._written = replace(
+                self._written,
+                has_objective=self._has_objective(),
+                has_hessian=not self.user_code.lacks_hessian,
+            )
 
     @cached_property
     def columns(self) -> dict[int, int]:
@@ -122,7 +173,15 @@ class Translation:
 
     @property
     def _extras(self) -> list[ExtraVariables]:
-        return [self.pairing.auxiliaries, *([self.lifting.slots] if self.lifting else [])]
+        return [self.pairing.auxiliaries, self.lifting.slots if self.lifting else self.parameter_slots]
+
+    def _has_objective(self) -> bool:
+        """One that holds nothing but parameters is none."""
+        if self.grey_boxes and self.grey_boxes.has_objective:
+            return True
+        used = self.file.linear.pattern.columns[self.file.jacobian_pattern.size :]
+        slots = self.columns_of(self.parameter_slots.variables)
+        return self._written.has_objective and not np.isin(used, slots).all()
 
     def _write(self, objective: Any) -> Written:
         pairing = self.pairing
@@ -132,7 +191,25 @@ class Translation:
         else:
             draft = self.lifting.draft(objective, pairing)
             required += self.lifting.slots.variables
-        return write_directly(draft, required, self._extras) or write(draft, required, self._extras)
+        required += self.parameter_slots.variables
+        if self.grey_boxes:
+            required += [variable for variable in self.grey_boxes.inputs if not variable.fixed]
+        if not self.slot_of and (
+            written := write_directly(draft, required, self._extras, Walker(self.user_code))
+        ):
+            return written
+        if (
+            not self.slot_of
+            and PYTHON_CALLBACKS not in (written := write(draft, required, self._extras)).libraries
+        ):
+            return written
+        walker = ParametricWalker(self.slot_of, self.user_code)
+        if written := write_directly(draft, required, self._extras, walker):
+            return written
+        write(draft, required, self._extras)  # It explains any fault in the model.
+        raise InputError(
+            "A model with an expression class of its own can have neither sensitivities nor Python callbacks."
+        )
 
     def _restore_own_rows(self, file: nl.NlFile) -> nl.NlFile:
         """Undo their disguise as body ≥ 0, whose constant the writer has moved into the bound."""

@@ -22,7 +22,11 @@ class Bounds:
         self._of_domains: dict[int, tuple[float, float]] = {}
 
     def of(self, variable: Any) -> tuple[float, float]:
-        domain = variable._domain
+        try:
+            domain = variable._domain
+        except AttributeError:  # A kernel variable has its domain's bounds as its own.
+            lower, upper = variable.bounds
+            return -math.inf if lower is None else lower, math.inf if upper is None else upper
         if (limits := self._of_domains.get(id(domain))) is None:
             least, most = domain.bounds()
             limits = -math.inf if least is None else least, math.inf if most is None else most
@@ -37,15 +41,23 @@ class Bounds:
         )
 
 
+def container_of(member: Any) -> Any:
+    """The indexed component that holds it. An object of `pyomo.kernel` stands alone."""
+    try:
+        return member.parent_component()
+    except AttributeError:
+        return member
+
+
 def in_index_order(variables: list[Any]) -> Indices:
     """Their positions, Var by Var. The members of one follow its index, unless few of them are used."""
     groups: dict[int, list[int]] = {}
     for position, variable in enumerate(variables):
-        groups.setdefault(id(variable.parent_component()), []).append(position)
+        groups.setdefault(id(container_of(variable)), []).append(position)
     order: list[int] = []
     for group in groups.values():
         if len(group) > 1:
-            component = variables[group[0]].parent_component()
+            component = container_of(variables[group[0]])
             if len(component) <= _MOST_PASSED_OVER * len(group):
                 positions = {id(variables[position]): position for position in group}
                 members = map(id, component.values(SortComponents.ORDERED_INDICES))

@@ -17,14 +17,14 @@ from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 
 from pyomo_lop import nl
 from pyomo_lop.arrays import Indices, Vector
-from pyomo_lop.errors import InputError
 from pyomo_lop.nl import opcodes
 from pyomo_lop.nl.forest import Forest
 from pyomo_lop.nl.names import printable
 from pyomo_lop.plugin.translate.rows import ExtraVariables, Row
 from pyomo_lop.problem.model import Names
 
-_PYTHON_CALLBACKS = "pyomo_ampl.so"
+PYTHON_CALLBACKS = "pyomo_ampl.so"
+"""The library that the writer names for them, which does not exist."""
 _WRITER = NLWriter()
 # Presolve loses duals and knows nothing of pairs, scaling is the core's, and a violated constant row is a
 # status, not an exception.
@@ -72,10 +72,6 @@ def write(draft: Draft, required: list[Any], extras: list[ExtraVariables]) -> Wr
     descriptor, path = tempfile.mkstemp(".nl", "iplop")
     try:
         info = write_to(descriptor, draft, required)
-        if _PYTHON_CALLBACKS in info.external_function_libraries:
-            raise InputError(
-                "An ExternalFunction that is a Python callback cannot be written to an .nl file."
-            )
         file = nl.read_nl(path, names_of(info.variables, info.constraints, extras))
     finally:
         os.unlink(path)

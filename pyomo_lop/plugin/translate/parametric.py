@@ -1,0 +1,47 @@
+"""A walker for what Pyomo's writer cannot do: parameters as columns, and deep trees with callbacks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from pyomo.common.numeric_types import native_types
+
+from pyomo_lop.plugin.translate.forms import DEEPEST, Form, Walker
+from pyomo_lop.plugin.translate.user_code import UserCode
+
+
+class ParametricWalker(Walker):
+    def __init__(self, slots: Mapping[int, Any], code: UserCode) -> None:
+        """`slots` has the variable that stands for each chosen parameter, by the parameter's id."""
+        super().__init__(code)
+        self._slots = slots
+        self._kept: list[Any] = []
+        """Nodes that are known by their ids, which must not be used again."""
+
+    def form(self, node: Any, depth: int = 0) -> Form:
+        key = id(node)
+        if (known := self._known.get(key)) is not None:
+            return known
+        if (slot := self._slots.get(key)) is not None:
+            form = self._known[key] = self._variable(slot, depth)
+            return form
+        if depth >= DEEPEST and _has_operands(node):
+            return self._from_below(node)
+        return super().form(node, min(depth, DEEPEST))
+
+    def _from_below(self, root: Any) -> Form:
+        """Operands come before their node, so that nothing recurs."""
+        pending = [root]
+        while pending:
+            node = pending[-1]
+            if waiting := [each for each in node.args if _has_operands(each) and id(each) not in self._known]:
+                pending += waiting
+            elif id(pending.pop()) not in self._known:
+                self._known[id(node)] = self._shared(super().form(node, 0))
+                self._kept.append(node)
+        return self._known[id(root)]
+
+
+def _has_operands(node: Any) -> bool:
+    return node.__class__ not in native_types and node.is_expression_type()
