@@ -9,7 +9,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from pyomo_lop.errors import InputError
+from pyomo_lop.errors import InputError, SensitivityError
 from pyomo_lop.result import Progress, Result, Status
 from pyomo_lop.solve import solve_nl
 from pyomo_lop.version import __version__
@@ -17,6 +17,7 @@ from pyomo_lop.version import __version__
 if TYPE_CHECKING:
     from pyomo_lop.batch import Outcome, Search, multistart, solve_many
     from pyomo_lop.plot import plot_convergence
+    from pyomo_lop.sensitivities.model import Sensitivity, sensitivity
 
 __all__ = [
     "InputError",
@@ -24,18 +25,23 @@ __all__ = [
     "Progress",
     "Result",
     "Search",
+    "Sensitivity",
+    "SensitivityError",
     "Status",
     "__version__",
     "multistart",
     "plot_convergence",
     "register_as",
+    "sensitivity",
     "solve_many",
     "solve_nl",
 ]
 
 # Imported on first use, which keeps Pyomo out of the executable's start.
 _LAZY = dict.fromkeys(("Outcome", "Search", "multistart", "solve_many"), "batch") | {
-    "plot_convergence": "plot"
+    "plot_convergence": "plot",
+    "Sensitivity": "sensitivities.model",
+    "sensitivity": "sensitivities.model",
 }
 
 
@@ -52,7 +58,7 @@ def __dir__() -> list[str]:
 def register_as(name: str) -> None:
     """Make `SolverFactory(name)` give iplop in this process, for tools that insist on `ipopt` or `path`.
 
-    The name `ipopt` brings `ipopt_v2` with it, and each then has the interface of Pyomo's own.
+    The name `ipopt` brings `ipopt_v2` and `ipopt_sens` with it, each with the interface of Pyomo's own.
     """
     # Pyomo's own plugins would take the name back if they were loaded later.
     importlib.import_module("pyomo.environ")

@@ -18,5 +18,9 @@ class InputError(ValueError):
     """A model, file or option cannot be used. The message names the cause."""
 
 
+class SensitivityError(RuntimeError):
+    """There is no solution to differentiate, or a derivative may not exist. The message names the cause."""
+
+
 class EvaluationError(ArithmeticError):
     """A function or one of its derivatives is undefined or not finite at a point."""

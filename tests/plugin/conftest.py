@@ -9,6 +9,6 @@ import pyomo_lop
 def as_ipopt(monkeypatch):
     for factory in pyo.SolverFactory, ModernFactory:
         for table in factory._cls, factory._doc:
-            for name in table.keys() & {"ipopt", "ipopt_v2"}:
+            for name in table.keys() & {"ipopt", "ipopt_v2", "ipopt_sens"}:
                 monkeypatch.setitem(table, name, table[name])
     pyomo_lop.register_as("ipopt")

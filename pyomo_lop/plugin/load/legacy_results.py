@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from pyomo.core.base import SymbolMap
@@ -109,14 +109,16 @@ def _solutions(model: Any) -> ModelSolutions:
 
 
 def _entries(
-    solution: Solution, suffixes: Iterable[str]
+    solution: Solution, suffixes: Collection[str]
 ) -> dict[str, dict[int, tuple[Any, dict[str, float]]]]:
     variables = {id(variable): (variable, {"Value": number}) for variable, number in solution.values()}
     constraints = {}
+    if "dual" in suffixes:
+        constraints = {id(each): (each, {"Dual": dual}) for each, dual in solution.suffix("dual")}
     for name in suffixes:
-        if name == "dual":
-            constraints = {id(each): (each, {"Dual": dual}) for each, dual in solution.suffix(name)}
-        else:
-            for variable, number in solution.suffix(name):
-                variables.setdefault(id(variable), (variable, {"Value": variable.value}))[1][name] = number
+        for each, number in solution.suffix(name) if name != "dual" else ():
+            if id(each) in variables or each.is_variable_type():
+                variables.setdefault(id(each), (each, {"Value": each.value}))[1][name] = number
+            else:
+                constraints.setdefault(id(each), (each, {}))[1][name] = number
     return {"variable": variables, "constraint": constraints}

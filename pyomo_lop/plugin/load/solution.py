@@ -35,6 +35,8 @@ class Solution(SolutionLoader):
         self._columns = columns = translation.model_columns
         self._bounded = np.isfinite(problem.lower[columns]), np.isfinite(problem.upper[columns])
         self._suffixes = components.suffixes
+        self.extra_suffixes: dict[str, list[tuple[Any, float]]] = {}
+        """The entries of those that a protocol adds to SUFFIXES."""
         self._marginals, self._is_only_a_check = Marginals(), False
         if translation.pairing.rows and not problem.has_objective:
             self._marginals = Marginals.of(translation, result, with_fixed="rc" in self._suffixes)
@@ -51,6 +53,8 @@ class Solution(SolutionLoader):
     def suffix(self, name: str) -> Iterable[tuple[Any, float]]:
         """The entries of one of SUFFIXES. As with Ipopt, only a bound that exists has a multiplier."""
         result, columns = self.result, self._columns
+        if name in self.extra_suffixes:
+            return self.extra_suffixes[name]
         if name == "dual":
             duals = zip(self.constraints, result.duals[self._rows].tolist(), strict=True)
             return itertools.chain(duals, self._marginals.of_conditions)
@@ -68,7 +72,7 @@ class Solution(SolutionLoader):
 
     def imported_suffixes(self) -> dict[str, list[Any]]:
         """The model's Suffix components that take values from us, outermost first."""
-        declared = {name: self._suffixes.get(name, ()) for name in SUFFIXES}
+        declared = {name: self._suffixes.get(name, ()) for name in (*SUFFIXES, *self.extra_suffixes)}
         importing = {
             name: [each for each in found if each.direction & Suffix.IMPORT]
             for name, found in declared.items()

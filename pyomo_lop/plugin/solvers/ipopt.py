@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import os
+import re
 import shutil
 import sysconfig
 from collections.abc import Mapping
@@ -23,7 +24,7 @@ from pyomo.opt import SolverResults
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from pyomo_lop.errors import InputError
-from pyomo_lop.options.ipopt import with_ipopts_scaling
+from pyomo_lop.options.ipopt import with_ipopts_scaling, with_options_file
 from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.plugin.load.legacy_results import summarise
 from pyomo_lop.plugin.load.solution import Solution
@@ -34,6 +35,9 @@ from pyomo_lop.plugin.translate.export import keep_files
 from pyomo_lop.result import Status
 
 _TRUE_NAME = "iplop"
+_SIPOPT_OPTIONS = re.compile(
+    r"run_sens|n_sens_steps|compute_red_hessian|compute_dsdp|rh_eigendecomp|sens_\w+"
+)
 
 
 class RefusedOptionError(InputError, ApplicationError):
@@ -85,6 +89,22 @@ class LegacyIpoptStandIn(_Installation, LegacySolver):
 
     def _summarise(self, solution: Solution) -> SolverResults:
         return summarise(_TRUE_NAME, solution)
+
+
+class SipoptStandIn(LegacyIpoptStandIn):
+    """`ipopt_sens`."""
+
+    name = "ipopt_sens"
+
+    def _merged(self, *layers: Mapping[str, Any] | str | None) -> dict[str, Any]:
+        merged = with_options_file({"option_file_name": "ipopt.opt", **LegacySolver._merged(self, *layers)})
+        own = {name: merged.pop(name) for name in list(merged) if _SIPOPT_OPTIONS.fullmatch(name)}
+        return {**_as_ipopt_reads({**merged, "option_file_name": ""}, self._scale_model), "sipopt": own}
+
+    def _solve(self, model: Any, options: dict[str, Any], write: Write | None) -> Solution:
+        from pyomo_lop.plugin.solvers.sipopt import solve_with_steps  # few solves need it
+
+        return solve_with_steps(model, options, options.pop("sipopt"), write or (lambda text: None))
 
 
 class IpoptStandIn(_Installation, Solver):

@@ -7,7 +7,12 @@ from pyomo.opt.base.solvers import LegacySolverFactory
 
 from pyomo_lop.methods.registry import METHODS
 from pyomo_lop.plugin.solvers.contrib import PersistentSolver, Solver
-from pyomo_lop.plugin.solvers.ipopt import IpoptStandIn, LegacyIpoptStandIn, WrappedIpoptStandIn
+from pyomo_lop.plugin.solvers.ipopt import (
+    IpoptStandIn,
+    LegacyIpoptStandIn,
+    SipoptStandIn,
+    WrappedIpoptStandIn,
+)
 from pyomo_lop.plugin.solvers.legacy import LegacyPersistentSolver, LegacySolver
 
 _IN_IPOPTS_PLACE = "pyomo_lop in Ipopt's place"
@@ -18,7 +23,9 @@ def take_over(name: str) -> None:
         SolverFactory.register(name, doc=_IN_IPOPTS_PLACE)(IpoptStandIn, LegacyIpoptStandIn)
     if name in ("ipopt", "ipopt_v2"):
         LegacySolverFactory.register("ipopt_v2", _IN_IPOPTS_PLACE)(WrappedIpoptStandIn)
-    else:
+    if name in ("ipopt", "ipopt_sens"):
+        LegacySolverFactory.register("ipopt_sens", _IN_IPOPTS_PLACE)(SipoptStandIn)
+    if name not in ("ipopt", "ipopt_v2", "ipopt_sens"):
         register(name)
 
 

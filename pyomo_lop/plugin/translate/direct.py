@@ -67,7 +67,7 @@ def write_directly(
 ) -> Written | None:
     """What `writing.write` would give, or None if the model needs it."""
     try:
-        return _written(draft, required, extras, walker or Walker(UserCode()))
+        return _written(draft, required, extras, walker or Walker(UserCode(), {}))
     except (UnusualError, *_FAULTS):
         return None
 

@@ -15,7 +15,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -67,7 +67,9 @@ class _Defined(tuple[Any, ...]):
 class Walker:
     """Undefined arithmetic raises Python's own errors. Constants that overflow are the caller's to find."""
 
-    def __init__(self, code: UserCode) -> None:
+    def __init__(self, code: UserCode, slots: Mapping[int, Any]) -> None:
+        """`slots` has the variables that stand for chosen parameters, by the parameters' ids."""
+        self._slots = slots
         self.variables: list[Any] = []
         """By number, which is the order in which they were met."""
         self.definitions: list[Tree] = []
@@ -110,21 +112,24 @@ class Walker:
         self.variables.append(variable)
         return number
 
-    def _fixed(self, variable: Any) -> float:
+    def _fixed(self, variable: Any) -> Form:
         value, (lower, upper) = self._datum(variable, 0), self.bounds.of(variable)
-        if not lower - FIXED_VALUE_TOLERANCE <= value <= upper + FIXED_VALUE_TOLERANCE:
+        if isinstance(value, float) and not lower - FIXED_VALUE_TOLERANCE <= value <= upper + FIXED_VALUE_TOLERANCE:
             raise UnusualError
         return value
 
-    def _datum(self, leaf: Any, depth: int) -> float:
+    def _datum(self, leaf: Any, depth: int) -> Form:
+        if self._slots and (slot := self._slots.get(id(leaf))) is not None:
+            form = self._known[id(leaf)] = self._variable(slot, depth)
+            return form
         value = leaf.value
         if value.__class__ not in native_numeric_types or not math.isfinite(value):
             raise UnusualError
         self._known[id(leaf)] = value = float(value)
         return value
 
-    def _kernel_parameter(self, parameter: Any, depth: int) -> float:
-        return float(parameter())
+    def _kernel_parameter(self, parameter: Any, depth: int) -> Form:
+        return self._datum(parameter, depth) if id(parameter) in self._slots else float(parameter())
 
     def _literal(self, number: Any, depth: int) -> float:
         return float(number)

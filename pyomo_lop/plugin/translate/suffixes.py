@@ -26,7 +26,7 @@ def with_scaling(problem: Problem, components: Components, translation: Translat
     if not (suffixes or of_boxes):
         return problem
     constraints, rows = translation.model_rows
-    factors = _entries(suffixes, [components.objective, *constraints, *translation.model_variables])
+    factors = entries_of(suffixes, [components.objective, *constraints, *translation.model_variables])
     if not (factors or of_boxes):
         return problem
     row_factors = np.ones(problem.m)
@@ -45,11 +45,11 @@ def declared_multipliers(components: Components) -> tuple[dict[int, float], dict
     """Those of rows and of bounds. The latter come from the `_in` suffixes, or else from the `_out` ones."""
     declared = components.suffixes
     lower, upper = (
-        _entries(declared.get(f"{side}_in", ())) or _entries(declared.get(f"{side}_out", ()))
+        entries_of(declared.get(f"{side}_in", ())) or entries_of(declared.get(f"{side}_out", ()))
         for side in ("ipopt_zL", "ipopt_zU")
     )
     both = lower | {key: number + lower.get(key, 0.0) for key, number in upper.items()}
-    return _entries(declared.get("dual", ())), both
+    return entries_of(declared.get("dual", ())), both
 
 
 def with_multipliers(
@@ -67,7 +67,7 @@ def with_multipliers(
     return problem
 
 
-def _entries(suffixes: Sequence[Any], wanted: Sequence[Any] | None = None) -> dict[int, float]:
+def entries_of(suffixes: Sequence[Any], wanted: Sequence[Any] | None = None) -> dict[int, float]:
     """Values by the id of a component. An outer suffix overrides an inner one, an index its container.
 
     Components that are not `wanted` may be left out.

@@ -20,7 +20,7 @@ from pyomo_lop.plugin.translate.direct import write_directly
 from pyomo_lop.plugin.translate.forms import Walker
 from pyomo_lop.plugin.translate.pairs import Pairing, pair_up
 from pyomo_lop.plugin.translate.parameters import Lifting
-from pyomo_lop.plugin.translate.parametric import ParametricWalker
+from pyomo_lop.plugin.translate.deep import DeepWalker
 from pyomo_lop.plugin.translate.rows import ExtraVariables, Numbers, Row
 from pyomo_lop.plugin.translate.user_code import UserCode
 from pyomo_lop.plugin.translate.writing import PYTHON_CALLBACKS, Draft, Written, with_constants, write
@@ -194,19 +194,14 @@ class Translation:
         required += self.parameter_slots.variables
         if self.grey_boxes:
             required += [variable for variable in self.grey_boxes.inputs if not variable.fixed]
-        if not self.slot_of and (
-            written := write_directly(draft, required, self._extras, Walker(self.user_code))
-        ):
+        if written := write_directly(draft, required, self._extras, Walker(self.user_code, self.slot_of)):
             return written
-        if (
-            not self.slot_of
-            and PYTHON_CALLBACKS not in (written := write(draft, required, self._extras)).libraries
-        ):
+        # The writer explains any fault in the model, but knows neither chosen parameters nor callbacks.
+        written = write(draft, required, self._extras)
+        if not self.slot_of and PYTHON_CALLBACKS not in written.libraries:
             return written
-        walker = ParametricWalker(self.slot_of, self.user_code)
-        if written := write_directly(draft, required, self._extras, walker):
+        if written := write_directly(draft, required, self._extras, DeepWalker(self.user_code, self.slot_of)):
             return written
-        write(draft, required, self._extras)  # It explains any fault in the model.
         raise InputError(
             "A model with an expression class of its own can have neither sensitivities nor Python callbacks."
         )

@@ -1,4 +1,4 @@
-"""A walker for what Pyomo's writer cannot do: parameters as columns, and deep trees with callbacks."""
+"""A slower walker for trees of any depth, in models that Pyomo's writer cannot take over."""
 
 from __future__ import annotations
 
@@ -11,21 +11,15 @@ from pyomo_lop.plugin.translate.forms import DEEPEST, Form, Walker
 from pyomo_lop.plugin.translate.user_code import UserCode
 
 
-class ParametricWalker(Walker):
-    def __init__(self, slots: Mapping[int, Any], code: UserCode) -> None:
-        """`slots` has the variable that stands for each chosen parameter, by the parameter's id."""
-        super().__init__(code)
-        self._slots = slots
+class DeepWalker(Walker):
+    def __init__(self, code: UserCode, slots: Mapping[int, Any]) -> None:
+        super().__init__(code, slots)
         self._kept: list[Any] = []
         """Nodes that are known by their ids, which must not be used again."""
 
     def form(self, node: Any, depth: int = 0) -> Form:
-        key = id(node)
-        if (known := self._known.get(key)) is not None:
+        if (known := self._known.get(id(node))) is not None:
             return known
-        if (slot := self._slots.get(key)) is not None:
-            form = self._known[key] = self._variable(slot, depth)
-            return form
         if depth >= DEEPEST and _has_operands(node):
             return self._from_below(node)
         return super().form(node, min(depth, DEEPEST))

@@ -1,0 +1,107 @@
+"""Which bounds and rows a solution rests on, and which of them so lightly that it may leave them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_lop.arrays import Mask, Vector
+from pyomo_lop.options import Options
+from pyomo_lop.problem.model import Problem
+from pyomo_lop.problem.mpec import branch_problem, nearest_branch
+from pyomo_lop.problem.units import estimate_units
+from pyomo_lop.sensitivities.system import HeldSystem
+from pyomo_lop.verdict.active_set import Margins
+from pyomo_lop.verdict.optimality import OptimalityTest
+
+# A distance or a multiplier is zero if it changes no equation by more than this share of its terms.
+_NEGLIGIBLE = 1e-9
+
+
+class Activity:
+    """All arrays are over the limits: the bounds, and then the rows."""
+
+    def __init__(self, problem: Problem, x: Vector, y: Vector, options: Options) -> None:
+        n, pairs = problem.n, problem.pairs
+        variables, rows = pairs.variables, n + pairs.rows
+        branch = nearest_branch(problem, x, problem.functions.values(x)[1])
+        on_branch = replace(branch_problem(problem, branch), lower=problem.lower, upper=problem.upper)
+        test = OptimalityTest(on_branch, estimate_units(problem), options.tol, options.constr_viol_tol)
+        point = replace(test.assess(x, y), y=y)
+        margins = Margins(test, point)
+        self.is_lower, self.is_equation = margins.is_lower, margins.is_equation
+        sizes = np.concatenate((margins.sizes[:n], point.objective_scale / margins.sizes[n:]))
+
+        def holding(held: Mask) -> HeldSystem:
+            return HeldSystem(problem, x, y, held, margins.limits, sizes / np.sqrt(point.objective_scale))
+
+        guess = margins.is_equation | (margins.active_set().is_held & problem.has_objective)
+        guess[variables] = margins.is_equation[variables] | (branch != 0)
+        system = holding(guess)
+        self.is_touched = guess | _is_at_limit(system, margins)
+        # A row that is paired has the side of its variable, even where the branch makes it an equation.
+        sides = np.where(margins.is_lower, 1.0, -1.0)
+        sides[rows] = sides[variables]
+        presses = guess & _presses(system, margins, sides) & problem.has_objective
+        is_firm = margins.is_equation | presses
+
+        is_biactive = self.is_touched[variables] & self.is_touched[rows] & ~margins.is_equation[variables]
+        is_firm[variables] = np.where(is_biactive, presses[variables], guess[variables])
+        is_firm[rows] = np.where(is_biactive, presses[rows], guess[rows])
+        self.is_weak = self.is_touched & ~is_firm
+        """Weakly active: at its limit, with no multiplier to keep it there."""
+        # Where both halves of a pair are weak, one of them must hold all the same.
+        both = self.is_weak[variables] & self.is_weak[rows]
+        self.partners = np.arange(guess.size)
+        self.partners[variables[both]], self.partners[rows[both]] = rows[both], variables[both]
+        held, opposite = is_firm.copy(), self.is_touched.copy()
+        held[rows[both]], opposite[rows[both]] = True, problem.has_objective
+
+        self.system = system if np.array_equal(held, guess) else holding(held)
+        self.opposite: HeldSystem | None = None
+        """The system with every weakly active limit treated the other way."""
+        if self.is_weak.any():
+            self.opposite = system if np.array_equal(opposite, guess) else holding(opposite)
+
+
+def _is_at_limit(system: HeldSystem, margins: Margins) -> Mask:
+    """Whether the distance is within the error of the solution, or too small to matter anywhere."""
+    n, jacobian = system.hessian.shape[0], system.jacobian
+    x, step = np.abs(margins.values[:n]), system.newton_step[:n]
+    distances, terms = margins.distances * margins.sizes, abs(jacobian) @ x
+    errors = 2 * np.abs(np.concatenate((step, jacobian @ step))) + _NEGLIGIBLE * np.concatenate((x, terms))
+    # A trace of 1e-12 is no zero if some equation turns on it.
+    shares = np.maximum(
+        _largest_shares(jacobian, terms, system.held[n:]),
+        _largest_shares(system.hessian, _gradient_terms(system, x), ~system.held[:n]),
+    )
+    is_at_limit = distances <= errors
+    is_tiny = np.flatnonzero(margins.distances[:n] <= _NEGLIGIBLE)
+    is_at_limit[is_tiny] |= distances[is_tiny] * shares[is_tiny] <= _NEGLIGIBLE
+    return is_at_limit
+
+
+def _presses(system: HeldSystem, margins: Margins, sides: Vector) -> Mask:
+    """Whether the multiplier points at the limit, by more than its error and by enough to matter."""
+    n = system.hessian.shape[0]
+    terms, forces = _gradient_terms(system, np.abs(margins.values[:n])), sides * system.multipliers
+    changes = system.newton_step[n:].copy()
+    changes[:n] += system.multipliers[:n]
+    of_rows = _largest_shares(system.jacobian.T.tocsr(), terms, ~margins.is_equation[:n])
+    shares = np.concatenate((1 / np.maximum(terms, 1e-300), of_rows))
+    return (forces > 2 * np.abs(changes)) & (forces * shares > _NEGLIGIBLE)
+
+
+def _gradient_terms(system: HeldSystem, x: Vector) -> Vector:
+    multipliers = np.abs(system.multipliers)
+    return abs(system.hessian) @ x + abs(system.jacobian).T @ multipliers[x.size :] + multipliers[: x.size]
+
+
+def _largest_shares(matrix: sparse.csr_array, terms: Vector, rows: Mask) -> Vector:
+    """For each column, its largest entry in these rows, as a share of the row's terms."""
+    entries, shares = matrix.tocoo(), np.zeros(matrix.shape[1])
+    weights = np.divide(rows, terms, out=np.zeros(terms.size), where=terms > 1e-150)
+    np.maximum.at(shares, entries.col, np.abs(entries.data) * weights[entries.row])
+    return shares

@@ -1,0 +1,221 @@
+"""The derivatives of a solution by parameters that shift its limits, and the reasons why some do not exist.
+
+A parameter inside a function is a variable that its bounds fix, so it too only shifts a limit. An output is a
+linear function of (dx, −dμ), as in `system.py`. Its derivative by a parameter is refused if
+
+- the output changes along a flat direction, or the parameter pushes along one;
+- the parameter moves a weakly active limit, and that limit can move the output;
+- the parameter parts limits that coincide, or throws a switch that the solution sits on.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pyomo_lop.arrays import Indices, Mask, Vector, largest
+from pyomo_lop.errors import listing
+from pyomo_lop.options import Options
+from pyomo_lop.problem.model import Problem
+from pyomo_lop.sensitivities.activity import Activity
+from pyomo_lop.sensitivities.system import Answer, HeldSystem
+
+# Slopes of coinciding limits that differ by no more than this share are the same slope.
+_SAME = 1e-12
+# A message names the entries of a direction down to this share of its largest.
+_NAMED = 1e-3
+
+
+class Shifts(NamedTuple):
+    """Row k of `slopes` is the gradient by the parameters of one side of limit positions[k].
+
+    A limit comes several times if several numbers or expressions state it.
+    """
+
+    positions: Indices
+    is_lower: Mask
+    slopes: sparse.csr_array
+
+
+class Doubt(NamedTuple):
+    """These outputs have no derivative by these parameters."""
+
+    outputs: Mask
+    parameters: Mask
+    reason: str
+
+
+class Linearisation:
+    def __init__(self, problem: Problem, x: Vector, y: Vector, shifts: Shifts, options: Options) -> None:
+        self.problem, self.size = problem, 2 * problem.n + problem.m
+        self.activity = activity = Activity(problem, x, y, options)
+        self._system = activity.system
+        self._barred: list[tuple[Mask, str]] = []
+        """Parameters by which nothing has a derivative."""
+        self._changes = self._chosen_shifts(shifts)
+        """One row for each parameter."""
+        self._flat: list[tuple[Answer, str]] = []
+        for system in filter(None, (activity.system, activity.opposite)):
+            for direction in system.flat:
+                self._flat.append((direction, reason := self._describe(system, direction)))
+                self._bar(direction.reaches(self._changes), reason)
+        self._weak = np.flatnonzero(activity.is_weak)
+        self._stirred: dict[int, tuple[Answer, str] | None] = {}
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether every derivative exists."""
+        return not (self._flat or self._barred or self._weak.size)
+
+    def column(self, steps: Vector) -> Vector:
+        """(dx, −dμ) for these steps of the parameters."""
+        return self._system.answer(self._changes.T @ steps)
+
+    def row(self, output: Vector) -> Vector:
+        """The gradient of one output by the parameters."""
+        return self._changes @ self._system.answer(output)
+
+    def objective_row(self) -> Vector:
+        """By the envelope theorem, which needs no solve and holds at weakly active limits too."""
+        return self._changes[:, self.problem.n :] @ self._system.multipliers
+
+    def compliance(self, variable: int) -> Vector:
+        """How x answers a unit force on one variable: a column of the inverse reduced Hessian."""
+        force = np.zeros(self.size)
+        force[variable] = 1.0
+        return self._system.answer(force)[: self.problem.n]
+
+    def moving(self, gradients: sparse.csr_array) -> Mask:
+        """The parameters that change any of these functions of x."""
+        if not gradients.shape[0]:
+            return np.zeros(self._changes.shape[0], bool)
+        force = gradients.T @ self._random_weights(gradients)
+        return self._system.probe(np.pad(force, (0, self.size - force.size))).reaches(self._changes)
+
+    def bar_switches(self, gradients: sparse.csr_array, places: Callable[[], str]) -> None:
+        if (moving := self.moving(gradients)).any():
+            self._bar(moving, f"a condition, rounding or kink in {places()} switches at the solution")
+
+    def doubts(self, outputs: sparse.csr_array, parameters: Indices) -> list[Doubt]:
+        """The masks are over the rows of `outputs`, and over `parameters`."""
+        every_output, every_parameter = np.ones(outputs.shape[0], bool), np.ones(parameters.size, bool)
+        found = [Doubt(every_output, barred[parameters], reason) for barred, reason in self._barred]
+        found += [Doubt(flat.reaches(outputs), every_parameter, reason) for flat, reason in self._flat]
+        if self._weak.size and self._all_weak.reaches(outputs).any():
+            for k in np.flatnonzero(self._moving_weak[parameters]):
+                if stirred := self._stirred_by(int(parameters[k])):
+                    found.append(
+                        Doubt(stirred[0].reaches(outputs), np.arange(parameters.size) == k, stirred[1])
+                    )
+        return [doubt for doubt in found if doubt.outputs.any() and doubt.parameters.any()]
+
+    def doubt_of_compliance(self, outputs: sparse.csr_array) -> tuple[Mask, str] | None:
+        reasons = [
+            *self._flat,
+            *([(self._all_weak, self._weakly_active(self._weak))] if self._weak.size else []),
+        ]
+        return next(((mask, why) for each, why in reasons if (mask := each.reaches(outputs)).any()), None)
+
+    def _bar(self, parameters: Mask, reason: str) -> None:
+        if parameters.any():
+            self._barred.append((parameters, reason))
+
+    def _chosen_shifts(self, shifts: Shifts) -> sparse.csr_array:
+        activity, positions = self.activity, shifts.positions
+        is_active_side = activity.is_equation[positions] | (activity.is_lower[positions] == shifts.is_lower)
+        kept = np.flatnonzero(activity.is_touched[positions] & is_active_side)
+        limits, firsts, groups = np.unique(positions[kept], return_index=True, return_inverse=True)
+        slopes, chosen = shifts.slopes[kept], shifts.slopes[kept[firsts]]
+        parting = (abs(slopes - chosen[groups]) - _SAME * abs(slopes)).tocoo()
+        entries = parting.data > 0
+        names = self._names(np.unique(positions[kept][parting.row[entries]]))
+        self._bar(
+            np.bincount(parting.col[entries], minlength=slopes.shape[1]) > 0, f"two limits of {names} meet"
+        )
+        chosen = chosen.tocoo()
+        places = chosen.col, self.problem.n + limits[chosen.row]
+        return sparse.csr_array((chosen.data, places), shape=(slopes.shape[1], self.size))
+
+    @cached_property
+    def _guards(self) -> sparse.csr_array:
+        """For each weak limit, what must stay zero: its multiplier if it is held, and else its distance."""
+        n, weak = self.problem.n, self._weak
+        is_held = self._system.held[weak]
+        gradients = sparse.vstack((sparse.eye_array(n), self._system.jacobian), format="csr")[weak]
+        own = sparse.csr_array(
+            (1.0 * is_held, (np.arange(weak.size), weak)), shape=(weak.size, self.size - n)
+        )
+        return sparse.hstack((sparse.diags_array(1.0 * ~is_held) @ gradients, own), format="csr")
+
+    def _random_weights(self, rows: sparse.csr_array) -> Vector:
+        """With these, a sum of the rows hides none of them."""
+        sizes = abs(rows) @ self._system.sizes()[: rows.shape[1]]
+        return np.random.default_rng(0).uniform(0.5, 1.0, sizes.size) / np.where(sizes > 0, sizes, 1.0)
+
+    def _stir(self, chosen: Mask) -> Answer:
+        """The answer to forces from the chosen weak limits, or to shifts of those that are held."""
+        weights = self._random_weights(self._guards) * chosen
+        answer = self._system.probe(self._guards.T @ weights)
+        # The force of a limit is its multiplier.
+        released = ~self._system.held[self._weak]
+        answer.values[self.problem.n + self._weak[released]] = -weights[released]
+        answer.noise[self.problem.n + self._weak[released]] = _SAME * weights[released]
+        if any((flat.reaches(self._guards) & chosen).any() for flat in self._system.flat):
+            # The answer has no bound, so it cannot show what stays still.
+            return Answer(np.random.default_rng(0).uniform(1, 2, self.size), np.zeros(self.size))
+        return answer
+
+    @cached_property
+    def _all_weak(self) -> Answer:
+        return self._stir(np.ones(self._weak.size, bool))
+
+    @cached_property
+    def _moving_weak(self) -> Mask:
+        """By symmetry, the answer that shows what the weak limits move shows what moves them."""
+        return self._all_weak.reaches(self._changes)
+
+    def _stirred_by(self, parameter: int) -> tuple[Answer, str] | None:
+        """What the weak limits that this parameter moves can move, directly or through others."""
+        if parameter not in self._stirred:
+            change, weak = self._changes[[parameter]].toarray()[0], self._weak
+            answer = self._system.probe(change)
+            shifts = change[self.problem.n + weak] * ~self._system.held[weak]
+            noise = abs(self._guards) @ answer.noise + _SAME * np.abs(shifts)
+            moved = np.abs(self._guards @ answer.values - shifts) > noise
+            reason, chosen, stirred = self._weakly_active(weak[moved]), np.zeros(weak.size, bool), None
+            partners = weak.searchsorted(self.activity.partners[weak])
+            while (moved & ~chosen).any():
+                chosen |= moved | moved[partners]
+                stirred = self._stir(chosen)
+                moved = stirred.reaches(self._guards)
+            self._stirred[parameter] = stirred and (stirred, reason)
+        return self._stirred[parameter]
+
+    def _weakly_active(self, limits: Indices) -> str:
+        return f"the two sides may differ, since these are weakly active: {self._names(limits)}"
+
+    def _describe(self, system: HeldSystem, direction: Answer) -> str:
+        n, sizes = self.problem.n, system.sizes()
+        shares = np.divide(np.abs(direction.values), sizes, out=np.zeros(self.size), where=sizes > 0)
+        shares[n:] *= system.held & (np.arange(self.size - n) >= n) | self.activity.is_weak
+        leading = np.flatnonzero(shares > _NAMED * largest(shares))
+        variables, limits, reasons = leading[leading < n], leading[leading >= n] - n, []
+        if variables.size:
+            names = listing(map(self.problem.names.variable, variables.tolist()), variables.size)
+            matrix = "reduced Hessian" if self.problem.has_objective else "Jacobian"
+            reasons.append(
+                f"the {matrix} is singular, so that the solution is not firmly determined in {names}"
+            )
+        if limits.size:
+            weak = " or weakly active" if self.activity.is_weak[limits].any() else ""
+            reasons.append(f"these active limits are dependent{weak}: {self._names(limits)}")
+        return ", and ".join(reasons)
+
+    def _names(self, limits: Indices | Sequence[int]) -> str:
+        names, n = self.problem.names, self.problem.n
+        each = (f"the bound of {names.variable(k)}" if k < n else names.row(k - n) for k in map(int, limits))
+        return listing(each, len(limits))

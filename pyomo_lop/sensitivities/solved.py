@@ -1,0 +1,46 @@
+"""A solve's result as a point of a smooth problem, which is where derivatives are taken."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pyomo_lop.errors import EvaluationError, SensitivityError, listing
+from pyomo_lop.nl.switches import active_switches
+from pyomo_lop.options import Options
+from pyomo_lop.plugin.translate.translation import Translation
+from pyomo_lop.problem.model import Problem
+from pyomo_lop.problem.requested_scaling import with_requested_scaling
+from pyomo_lop.result import Result, Status
+from pyomo_lop.sensitivities.linearisation import Linearisation, Shifts
+
+
+class Solved:
+    """`problem` begins with the translation's variables and rows. Rewritten kinks add more of both."""
+
+    STATUSES = Status.OPTIMAL, Status.ACCEPTABLE
+
+    def __init__(self, translation: Translation, problem: Problem, result: Result, options: Options) -> None:
+        if result.status not in self.STATUSES:
+            raise SensitivityError(f"There is no solution to differentiate.\n{result.message}")
+        self._translation = translation
+        self.problem, self._options = with_requested_scaling(problem, options)
+        self.sign = -1.0 if self.problem.maximise else 1.0
+        """Takes the minimised objective and its multipliers to the user's."""
+        self.x, self.y = result.x, self.sign * result.duals * problem.has_objective
+        self._smooth = problem.kinks and problem.kinks().solved
+        if self._smooth:
+            self.problem, point = self._smooth
+            self.x, self.y = point.x, point.y
+
+    def linearised(self, shifts: Shifts) -> Linearisation:
+        file, libraries = self._translation.file, self._translation.libraries
+        try:
+            with np.errstate(all="ignore"):
+                linearisation = Linearisation(self.problem, self.x, self.y, shifts, self._options)
+                switches, outputs = active_switches(file, libraries, self.x[: file.n], not self._smooth)
+        except EvaluationError as error:
+            raise SensitivityError(f"The solution has no derivatives: {error}.") from None
+        places = np.unique(outputs).tolist()
+        names = (file.output_name(each) if each >= 0 else "a shared expression" for each in places)
+        linearisation.bar_switches(switches, lambda: listing(names, len(places)))
+        return linearisation
