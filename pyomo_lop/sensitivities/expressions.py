@@ -15,8 +15,8 @@ from pyomo_lop.arrays import Indices, Vector
 from pyomo_lop.errors import EvaluationError, InputError, SensitivityError
 from pyomo_lop.nl.switches import active_switches
 from pyomo_lop.plugin.translate.components import name_of
-from pyomo_lop.plugin.translate.direct import write_directly
 from pyomo_lop.plugin.translate.deep import DeepWalker
+from pyomo_lop.plugin.translate.direct import write_directly
 from pyomo_lop.plugin.translate.rows import ExtraVariables, Row
 from pyomo_lop.plugin.translate.translation import Translation
 from pyomo_lop.plugin.translate.user_code import UserCode
@@ -116,7 +116,7 @@ def _stated_limits(translation: Translation, problem: Problem) -> Iterator[tuple
             statements = own, box, variable.domain.bounds() if hasattr(variable, "_domain") else (None, None)
             for side, bounds in enumerate((problem.lower, problem.upper)):
                 for limit in (each[side] for each in statements if math.isfinite(bounds[column])):
-                    if (limit() if _varies(limit) else limit) == bounds[column]:
+                    if (limit() if callable(limit) else limit) == bounds[column]:
                         yield column, not side, limit
 
 

@@ -22,6 +22,11 @@ class Solved:
     def __init__(self, translation: Translation, problem: Problem, result: Result, options: Options) -> None:
         if result.status not in self.STATUSES:
             raise SensitivityError(f"There is no solution to differentiate.\n{result.message}")
+        if problem.has_objective and not problem.has_hessian:
+            raise SensitivityError(
+                "The Hessian is too dense to hold, since one nonlinear term couples thousands of variables "
+                "or parameters. Give the long sum in it a variable of its own, defined by an equation."
+            )
         self._translation = translation
         self.problem, self._options = with_requested_scaling(problem, options)
         self.sign = -1.0 if self.problem.maximise else 1.0

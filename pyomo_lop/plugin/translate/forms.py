@@ -114,7 +114,10 @@ class Walker:
 
     def _fixed(self, variable: Any) -> Form:
         value, (lower, upper) = self._datum(variable, 0), self.bounds.of(variable)
-        if isinstance(value, float) and not lower - FIXED_VALUE_TOLERANCE <= value <= upper + FIXED_VALUE_TOLERANCE:
+        if (
+            isinstance(value, float)
+            and not lower - FIXED_VALUE_TOLERANCE <= value <= upper + FIXED_VALUE_TOLERANCE
+        ):
             raise UnusualError
         return value
 

@@ -16,11 +16,11 @@ from pyomo_lop.arrays import Indices, Vector
 from pyomo_lop.errors import EvaluationError, InputError
 from pyomo_lop.nl.parse.tables import with_infinite_bounds
 from pyomo_lop.plugin.translate.components import Components
+from pyomo_lop.plugin.translate.deep import DeepWalker
 from pyomo_lop.plugin.translate.direct import write_directly
 from pyomo_lop.plugin.translate.forms import Walker
 from pyomo_lop.plugin.translate.pairs import Pairing, pair_up
 from pyomo_lop.plugin.translate.parameters import Lifting
-from pyomo_lop.plugin.translate.deep import DeepWalker
 from pyomo_lop.plugin.translate.rows import ExtraVariables, Numbers, Row
 from pyomo_lop.plugin.translate.user_code import UserCode
 from pyomo_lop.plugin.translate.writing import PYTHON_CALLBACKS, Draft, Written, with_constants, write
@@ -112,7 +112,7 @@ class Translation:
             self._written = replace(
                 self._written,
                 has_objective=self._has_objective(),
-                has_hessian=not self.user_code.lacks_hessian,
+                has_hessian=self._written.has_hessian and not self.user_code.lacks_hessian,
             )
 
     @cached_property
