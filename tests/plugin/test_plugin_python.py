@@ -277,11 +277,20 @@ def test_pyomos_reactor(example):
     m = example("react_example.maximize_cb_outputs").maximize_cb_outputs()
     assert m.reactor.inputs["sv"].value == near(1.34381, 1e-3)
     assert m.reactor.outputs["cb"].value == near(1072.4372, 1e-2)
-    module = example("react_example.maximize_cb_ratio_residuals")
-    for name in "output", "hessian_with_output", "output_scaling", "obj", "pyomo_variables":
-        m = getattr(module, f"maximize_cb_ratio_residuals_with_{name}")()
-        (objective,) = m.component_data_objects(pyo.Objective)
-        assert objective() == near(0.15190409266, 1e-6), name
+
+
+@pytest.mark.parametrize("kind", ["ReactorModel", "ReactorModelWithHessian", "ReactorModelScaled"])
+def test_pyomos_reactor_with_equations(example, kind):
+    m = pyo.ConcreteModel()
+    m.reactor = ExternalGreyBoxBlock(
+        external_model=getattr(example("react_example.reactor_model_residuals"), kind)()
+    )
+    # From concentrations of 1, a solve may end at another local maximum, where nothing flows.
+    for name in "ca", "cb", "cc", "cd":
+        m.reactor.inputs[name].value = 2000
+    m.reactor.inputs["caf"].fix(10000)
+    m.ratio = pyo.Objective(expr=m.reactor.outputs["cb_ratio"], sense=pyo.maximize)
+    assert solve_optimally(m).objective == near(0.15190409266, 1e-8)
 
 
 def test_pyomos_boxes_with_objectives(example):
