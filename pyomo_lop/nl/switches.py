@@ -21,9 +21,12 @@ _NEAR, _NEAR_ZERO = 1e-9, 1e-14
 
 
 def active_switches(
-    nl: NlFile, libraries: Sequence[str], x: Vector, with_kinks: bool
+    nl: NlFile, libraries: Sequence[str], x: Vector, error: Vector, with_kinks: bool
 ) -> tuple[sparse.csr_array, Indices]:
-    """For each switch that x sits on, the gradient of what decides it, and its output or else −1."""
+    """For each switch that x sits on, the gradient of what decides it, and its output or else −1.
+
+    The exact solution is near x + error.
+    """
     forest, codes = nl.forest, _JUMPS + _KINKS * with_kinks
     none = sparse.csr_array((0, nl.n)), np.zeros(0, np.intp)
     if not forest.uses(*codes):
@@ -47,7 +50,7 @@ def active_switches(
     operands = evaluator(roots)
     move = (_NEAR * np.abs(x) + _NEAR_ZERO) * np.random.default_rng(0).uniform(0.1, 1.0, x.size)
     here = outcomes(x)
-    tied = where((outcomes(x + move) != here) | (outcomes(x - move) != here))
+    tied = where(np.any([outcomes(x + 2 * error + side * move) != here for side in (1, -1)], axis=0))
     if not tied.size:
         return none
     leaders = np.lexsort((-here, owners))[firsts][owners[tied]]

@@ -44,25 +44,30 @@ class Activity:
         # A row that is paired has the side of its variable, even where the branch makes it an equation.
         sides = np.where(margins.is_lower, 1.0, -1.0)
         sides[rows] = sides[variables]
-        presses = guess & _presses(system, margins, sides) & problem.has_objective
-        is_firm = margins.is_equation | presses
-
         is_biactive = self.is_touched[variables] & self.is_touched[rows] & ~margins.is_equation[variables]
-        is_firm[variables] = np.where(is_biactive, presses[variables], guess[variables])
-        is_firm[rows] = np.where(is_biactive, presses[rows], guess[rows])
-        self.is_weak = self.is_touched & ~is_firm
-        """Weakly active: at its limit, with no multiplier to keep it there."""
-        # Where both halves of a pair are weak, one of them must hold all the same.
-        both = self.is_weak[variables] & self.is_weak[rows]
+        # The half of a pair that holds needs no multiplier, unless the other half could take over.
+        is_forced = margins.is_equation.copy()
+        is_forced[variables], is_forced[rows] = guess[variables] & ~is_biactive, guess[rows] & ~is_biactive
+        self.system, presses = system, guess & problem.has_objective
+        # Dependent limits may only press on each other. That shows once one of them is released.
+        while True:
+            presses = presses & _presses(self.system, margins, sides)
+            self.is_weak = self.is_touched & ~(is_forced | presses)
+            """Weakly active: at its limit, with no multiplier to keep it there."""
+            # Where both halves of a pair are weak, one of them must hold all the same.
+            both, held = self.is_weak[variables] & self.is_weak[rows], is_forced | presses
+            held[rows[both]] = True
+            if np.array_equal(held, self.system.held):
+                break
+            self.system = holding(held)
+
         self.partners = np.arange(guess.size)
         self.partners[variables[both]], self.partners[rows[both]] = rows[both], variables[both]
-        held, opposite = is_firm.copy(), self.is_touched.copy()
-        held[rows[both]], opposite[rows[both]] = True, problem.has_objective
-
-        self.system = system if np.array_equal(held, guess) else holding(held)
         self.opposite: HeldSystem | None = None
         """The system with every weakly active limit treated the other way."""
         if self.is_weak.any():
+            opposite = self.is_touched.copy()
+            opposite[rows[both]] = problem.has_objective
             self.opposite = system if np.array_equal(opposite, guess) else holding(opposite)
 
 
@@ -86,12 +91,11 @@ def _is_at_limit(system: HeldSystem, margins: Margins) -> Mask:
 def _presses(system: HeldSystem, margins: Margins, sides: Vector) -> Mask:
     """Whether the multiplier points at the limit, by more than its error and by enough to matter."""
     n = system.hessian.shape[0]
-    terms, forces = _gradient_terms(system, np.abs(margins.values[:n])), sides * system.multipliers
-    changes = system.newton_step[n:].copy()
-    changes[:n] += system.multipliers[:n]
+    terms = _gradient_terms(system, np.abs(margins.values[:n]))
+    forces, errors = sides * system.exact_multipliers, np.abs(system.exact_multipliers - system.multipliers)
     of_rows = _largest_shares(system.jacobian.T.tocsr(), terms, ~margins.is_equation[:n])
     shares = np.concatenate((1 / np.maximum(terms, 1e-300), of_rows))
-    return (forces > 2 * np.abs(changes)) & (forces * shares > _NEGLIGIBLE)
+    return (forces > errors / 2) & (forces * shares > _NEGLIGIBLE) & (np.abs(margins.forces) > _NEGLIGIBLE)
 
 
 def _gradient_terms(system: HeldSystem, x: Vector) -> Vector:

@@ -45,7 +45,8 @@ class Gradients(NamedTuple):
     """The expression that holds each, or −1 if several may."""
 
 
-def gradients(expressions: list[Any], translation: Translation, x: Vector) -> Gradients:
+def gradients(expressions: list[Any], translation: Translation, x: Vector, error: Vector) -> Gradients:
+    """The exact solution is near x + error."""
     if not expressions:
         return Gradients(sparse.csr_array((0, x.size)), sparse.csr_array((0, x.size)), np.zeros(0, np.intp))
     rows, spare = [Row(Label(each), each) for each in expressions], ExtraVariables()
@@ -65,9 +66,11 @@ def gradients(expressions: list[Any], translation: Translation, x: Vector) -> Gr
         jacobian = nl.make_problem(written.file, "numpy", written.libraries).functions.derivatives(
             x[columns]
         )[1]
-        switches, outputs = active_switches(written.file, written.libraries, x[columns], with_kinks=True)
-    except EvaluationError as error:
-        raise SensitivityError(f"There is no derivative: {error}.".replace("constraint ", "", 1)) from None
+        switches, outputs = active_switches(
+            written.file, written.libraries, x[columns], error[columns], with_kinks=True
+        )
+    except EvaluationError as fault:
+        raise SensitivityError(f"There is no derivative: {fault}.".replace("constraint ", "", 1)) from None
 
     def placed(matrix: sparse.csr_array) -> sparse.csr_array:
         return sparse.csr_array(
@@ -90,7 +93,7 @@ def parameter_shifts(
     stated += _stated_limits(translation, problem)
     leaves = [(k, numbers[id(limit)]) for k, (_, _, limit) in enumerate(stated) if id(limit) in numbers]
     compound = [k for k, (_, _, limit) in enumerate(stated) if _varies(limit) and limit.is_expression_type()]
-    found = gradients([stated[k][2] for k in compound], translation, x)
+    found = gradients([stated[k][2] for k in compound], translation, x, np.zeros(x.size))
     inner, (rows, columns) = found.rows[:, own].tocoo(), np.array(leaves, np.intp).reshape(-1, 2).T
     places = np.append(rows, np.array(compound, np.intp)[inner.row]), np.append(columns, inner.col)
     slopes = sparse.csr_array((np.append(np.ones(rows.size), inner.data), places), (len(stated), own.size))

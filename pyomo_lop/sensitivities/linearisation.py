@@ -54,6 +54,8 @@ class Linearisation:
         self.problem, self.size = problem, 2 * problem.n + problem.m
         self.activity = activity = Activity(problem, x, y, options)
         self._system = activity.system
+        self.error = self._system.newton_step[: problem.n]
+        """How far x still is from the exact solution."""
         self._barred: list[tuple[Mask, str]] = []
         """Parameters by which nothing has a derivative."""
         self._changes = self._chosen_shifts(shifts)
@@ -81,7 +83,7 @@ class Linearisation:
 
     def objective_row(self) -> Vector:
         """By the envelope theorem, which needs no solve and holds at weakly active limits too."""
-        return self._changes[:, self.problem.n :] @ self._system.multipliers
+        return self._changes[:, self.problem.n :] @ self._system.exact_multipliers
 
     def compliance(self, variable: int) -> Vector:
         """How x answers a unit force on one variable: a column of the inverse reduced Hessian."""

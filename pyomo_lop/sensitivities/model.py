@@ -258,7 +258,9 @@ class Sensitivity:
                     f"{_name(items[k])} is not a variable, an expression or the objective. "
                     "For a constraint, ask for its body or for dual_derivative()."
                 )
-        found = gradients([items[k] for k in others], self._translation, self._solved.x)
+        found = gradients(
+            [items[k] for k in others], self._translation, self._solved.x, self._linearisation.error
+        )
         inner, numbers = found.rows.tocoo(), np.array([*others, -1], np.intp)
         columns, factors = np.array([each for each in places if each], float).reshape(-1, 2).T
         entries = (

@@ -42,9 +42,10 @@ class Solved:
         try:
             with np.errstate(all="ignore"):
                 linearisation = Linearisation(self.problem, self.x, self.y, shifts, self._options)
-                switches, outputs = active_switches(file, libraries, self.x[: file.n], not self._smooth)
-        except EvaluationError as error:
-            raise SensitivityError(f"The solution has no derivatives: {error}.") from None
+                x, error = self.x[: file.n], linearisation.error[: file.n]
+                switches, outputs = active_switches(file, libraries, x, error, not self._smooth)
+        except EvaluationError as fault:
+            raise SensitivityError(f"The solution has no derivatives: {fault}.") from None
         places = np.unique(outputs).tolist()
         names = (file.output_name(each) if each >= 0 else "a shared expression" for each in places)
         linearisation.bar_switches(switches, lambda: listing(names, len(places)))

@@ -83,6 +83,7 @@ class HeldSystem:
         misses = np.where(held, limits - np.concatenate((x, problem.functions.values(x)[1])), 0.0)
         self.newton_step = self._newton_step(np.concatenate((self.jacobian.T @ y - gradient, misses)))
         """What is left of the way to the exact solution. Its entries for bounds are whole multipliers."""
+        self.exact_multipliers = np.pad(y, (n, 0)) - self.newton_step[n:]
         with suppress(EvaluationError):
             moved = problem.clip(x + self.newton_step[:n]), y - self.newton_step[2 * n :]
             scaling = sparse.diags_array(self._scales)

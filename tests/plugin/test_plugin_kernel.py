@@ -5,7 +5,6 @@ import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
 from plugin_support import near, solve_optimally
-from pyomo.common.tempfiles import TempfileManager
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.mpec import complements
 
@@ -46,7 +45,7 @@ def test_the_new_interface():
 
 
 def test_loading_later(tmp_path, monkeypatch):
-    monkeypatch.setattr(TempfileManager, "tempdir", str(tmp_path))
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     m = projection()
     results = pyo.SolverFactory("iplop").solve(m, load_solutions=False, keepfiles=True)
     assert m.x.value is None and list(tmp_path.glob("*.nl"))

@@ -1,5 +1,7 @@
 """Derivatives against central differences of solves."""
 
+from contextlib import suppress
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -99,3 +101,23 @@ def test_random_equilibria(seed):
     for k, parameter in m.p.items():
         expected = differences(m, parameter, lambda: [each.value for each in m.x.values()])
         assert jacobian.values[:, k] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_degenerate_programs_give_no_one_sided_slope(seed):
+    """Whole numbers put many bounds, rows and kinks exactly on the solution."""
+    random, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    m.p, m.x = pyo.Param(initialize=0.0, mutable=True), pyo.Var(range(4), bounds=(0, 2))
+
+    def target():
+        return int(random.integers(-1, 2)) * m.p + int(random.integers(2))
+
+    m.rows = pyo.Constraint(range(2), rule=lambda m, i: m.x[i] + m.x[i + 1] <= 1 + target())
+    m.cost = pyo.Objective(expr=sum((x - target()) ** 2 + seed % 2 * abs(x - target()) for x in m.x.values()))
+    s, centre = sensitivity(m, m.p), [each.value for each in m.x.values()]
+    for m.p.value in 0.01, -0.01:
+        pyo.assert_optimal_termination(pyo.SolverFactory("iplop").solve(m))
+        for variable, before in zip(m.x.values(), centre, strict=True):
+            with suppress(SensitivityError):
+                slope = (variable.value - before) / m.p.value
+                assert s.derivative(variable, m.p) == pytest.approx(slope, abs=0.05)
