@@ -141,7 +141,7 @@ def test_a_gradient_of_the_wrong_length():
 )
 def test_differences_find_the_scale_of_a_function(function, x, slope):
     with np.errstate(all="ignore"):
-        assert differences(function, np.array([float(x)])).item() == pytest.approx(slope, rel=1e-6)
+        assert differences(function, np.array([float(x)]))[0].item() == pytest.approx(slope, rel=1e-6)
 
 
 class Box(ExternalGreyBoxModel):

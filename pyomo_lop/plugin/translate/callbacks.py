@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector
+from pyomo_lop.arrays import Vector, all_finite
 from pyomo_lop.errors import InputError
 from pyomo_lop.nl.tape.operators import Operator
 from pyomo_lop.plugin.translate.components import name_of
-from pyomo_lop.plugin.translate.differences import DIFFERENCED, EXACT, differences
+from pyomo_lop.plugin.translate.differences import differences, second_differences
 from pyomo_lop.plugin.translate.user_code import UserCode
 
 # Differences for a Hessian take more evaluations beyond this many arguments than quasi-Newton steps would.
@@ -27,6 +27,8 @@ class Callback:
     def __init__(self, function: Any, code: UserCode) -> None:
         self._function, self._code = function, code
         self._calls: list[tuple[list[Any], list[int]]] = []
+        self._steps: dict[int, Vector] = {}
+        """Those of each call's latest gradient, if that was differenced."""
         self._highest_order = 2 if function._fgh else 0 if not function._grad else 2 if function._hess else 1
         code.is_present = True
         code.lacks_gradient |= not self._highest_order
@@ -62,7 +64,8 @@ class Callback:
             gradient = self._given(call, x, 1, len(arguments))
             if self._highest_order >= 1:
                 return gradient[varying]
-        return differences(partial(self._value, call), x)[0]
+        jacobian, self._steps[call] = differences(partial(self._value, call), x)
+        return jacobian[0]
 
     def _hessian(self, call: int, x: Vector) -> Vector:
         """The upper triangle, column by column, as Pyomo orders it."""
@@ -72,7 +75,9 @@ class Callback:
             if self._highest_order == 2:
                 first, second = np.take(varying, rows), np.take(varying, columns)
                 return hessian[first + second * (second + 1) // 2]
-        square = differences(partial(self._gradient, call), x, EXACT if self._highest_order else DIFFERENCED)
+        if call in self._steps:
+            return second_differences(partial(self._value, call), x, self._steps[call])[rows, columns]
+        square = differences(partial(self._gradient, call), x)[0]
         return (square[rows, columns] + square[columns, rows]) / 2
 
     def _given(self, call: int, x: Vector, order: int, size: int) -> Vector:
@@ -88,7 +93,7 @@ class Callback:
             derivative = (function._grad, function._hess)[order - 1]
             return (derivative(arguments, fixed) if order else function._fcn(*arguments),)
 
-        outcome = self._code.attempt(evaluate) if np.isfinite(x).all() else None
+        outcome = self._code.attempt(evaluate) if all_finite(x) else None
         if outcome is not None and outcome[0] is None and order:
             self._highest_order = min(self._highest_order, order - 1)
             self._code.lacks_gradient |= order == 1
@@ -96,6 +101,8 @@ class Callback:
         return np.full(size, np.nan) if outcome is None else self._checked(outcome[0], order, size)
 
     def _checked(self, given: Any, order: int, size: int) -> Vector:
+        if isinstance(given, float) and size == 1:
+            return np.array([given])
         numbers = np.ravel(given)
         if numbers.size != size or numbers.dtype.kind not in "biufc":
             raise InputError(

@@ -16,7 +16,7 @@ from scipy import sparse
 from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector, all_finite, largest, scatter_add
 from pyomo_lop.errors import EvaluationError, InputError
 from pyomo_lop.plugin.translate.components import name_of
-from pyomo_lop.plugin.translate.differences import DIFFERENCED, EXACT, differences
+from pyomo_lop.plugin.translate.differences import differences, second_differences
 from pyomo_lop.plugin.translate.rows import Row
 from pyomo_lop.plugin.translate.user_code import UserCode
 from pyomo_lop.problem.model import Functions
@@ -188,7 +188,7 @@ class _Part:
 
     def _jacobian(self, u: Vector) -> sparse.coo_array | None:
         if not self._has_jacobian:
-            return sparse.coo_array(differences(self.values, u)) if u.size else None
+            return sparse.coo_array(differences(self.values, u)[0]) if u.size else None
         given = self._matrix(self.methods.jacobian, u, self._size)
         return (
             given if given is None or u.size == len(self.inputs) else given.tocsc()[:, self._varying].tocoo()
@@ -197,13 +197,7 @@ class _Part:
     def _hessian(self, u: Vector, weights: Vector) -> sparse.coo_array | None:
         """The lower triangle."""
         if not self._has_hessian:
-
-            def gradient(point: Vector) -> Vector:
-                jacobian = self._jacobian(point)
-                return np.full(u.size, np.nan) if jacobian is None else jacobian.T @ weights
-
-            square = differences(gradient, u, EXACT if self._has_jacobian else DIFFERENCED)
-            return sparse.coo_array(np.tril(square + square.T) / 2)
+            return sparse.coo_array(np.tril(self._differenced_hessian(u, weights)))
         if self.rows and self.set_inputs(u):
             getattr(self.model, self.methods.multipliers)(weights.copy())
         if (given := self._matrix(self.methods.hessian, u, len(self.inputs))) is None:
@@ -218,6 +212,17 @@ class _Part:
         if u.size < len(self.inputs):
             given = given.tocsr()[self._varying][:, self._varying].tocoo()
         return given if self.rows else given * weights[0]
+
+    def _differenced_hessian(self, u: Vector, weights: Vector) -> Vector:
+        def gradient(point: Vector) -> Vector:
+            jacobian = self._jacobian(point)
+            return np.full(u.size, np.nan) if jacobian is None else jacobian.T @ weights
+
+        if not self._has_jacobian:
+            steps = differences(self.values, u)[1]
+            return second_differences(lambda point: weights[None] @ self.values(point), u, steps)
+        square = differences(gradient, u)[0]
+        return (square + square.T) / 2
 
     def _matrix(self, method: str, u: Vector, height: int) -> sparse.coo_array | None:
         if (given := self._ask(method, u)) is None:
