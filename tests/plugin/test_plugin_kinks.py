@@ -188,3 +188,10 @@ def test_max_in_a_file(tmp_path):
     assert cli.main([str(path), "-AMPL"]) == 0
     lines = path.with_suffix(".sol").read_text().splitlines()
     assert float(lines[lines.index("objno 0 0") - 1]) == near(0.5)
+
+
+def test_a_kink_in_the_objective_of_an_mpec():
+    m = line_fit()
+    m.room = pyo.Var()
+    m.either = Complementarity(expr=complements(m.room >= 0, m.a - 1 + m.room >= 0))
+    assert solve_optimally(m).iterations < 100 and values(m.a, m.b, m.room) == near([2, 1, 0])
