@@ -72,11 +72,6 @@ class KktSystem:
     def linear_solver(self) -> str:
         return self._matrix.linear_solver
 
-    @property
-    def has_high_fill(self) -> bool:
-        """Whether a factorisation costs as much as many solves."""
-        return self._matrix.has_high_fill
-
     def factorise(
         self,
         hessian: SparseMatrix | None,

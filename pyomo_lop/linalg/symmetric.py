@@ -67,7 +67,7 @@ class SymmetricSystem:
         return self._factors.name
 
     @property
-    def has_high_fill(self) -> bool:
+    def _has_high_fill(self) -> bool:
         """Whether a factorisation costs as much as many solves."""
         return isinstance(self._first_choice, Multifrontal) and not self._first_choice.pivots
 
@@ -87,7 +87,7 @@ class SymmetricSystem:
 
     def solve(self, rhs: Vector) -> tuple[Vector, float]:
         """The solution, and its relative residual."""
-        wanted = _HIGH_FILL_RESIDUAL if self.has_high_fill else _WANTED_RESIDUAL
+        wanted = _HIGH_FILL_RESIDUAL if self._has_high_fill else _WANTED_RESIDUAL
         return refined_solution(self._product, self._factors.solve, rhs, self._weights, wanted)
 
     def rejects(self, rhs: Vector, solution: Vector, residual: float) -> bool:

@@ -22,7 +22,7 @@ from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
 
 _MOST_RAISES = 3
-_SOLVED_WITHIN = 30.0
+_SOLVED_WITHIN = 100.0
 
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:

@@ -26,6 +26,7 @@ from pyomo_lop.methods.iplop.state import State
 _NO_STIFFNESS = 1e-30
 # Multipliers that jump by this factor betray dependent equations, which then get this much compliance.
 _SUSPECT_JUMP, _DEPENDENT_COMPLIANCE = 1e7, 1e-10
+_MANY_SIDES = 50
 _RECENTRINGS, _LONG_ENOUGH = 2, 0.7
 
 
@@ -99,7 +100,7 @@ class NewtonSystem:
             if step.merit_slope >= 0 and self._is_penalty_compliance():
                 self._corrected = False
                 step = self.step()
-        if self._kkt.has_high_fill and step.u.size:
+        if step.u.size >= _MANY_SIDES:
             step = self._extrapolated(step)
         for _ in range(_RECENTRINGS):
             if not (better := self._recentred(step)):
@@ -110,7 +111,7 @@ class NewtonSystem:
     def _extrapolated(self, step: Step) -> Step:
         """Mehrotra's correction for the term Δw·Δu that Newton's method drops from each product.
 
-        It saves up to a third of the iterations, which repays its solve only beside a costly factorisation.
+        With many sides it saves up to a third of the iterations. With few it does not repay its solve.
         """
         better = self._retargeted(-step.reach * step.gaps * step.u, lambda new: new.reach >= 0.9 * step.reach)
         return better or step
@@ -170,7 +171,7 @@ class NewtonSystem:
         if min(step.primal_room, step.dual_room) >= _LONG_ENOUGH:
             return None
         gaps, u, tau = self._state.point.gaps, self._state.u, self._weights.tau
-        primal, dual = min(1.0, 1.5 * step.primal_room + 0.3), min(1.0, 1.5 * step.dual_room + 0.3)
+        primal, dual = min(1.0, 1.5 * step.primal_room + 0.1), min(1.0, 1.5 * step.dual_room + 0.1)
         products = (gaps + primal * step.gaps) * (u + dual * step.u)
         centre = tau + (1 - min(primal, dual)) * max(dot(gaps, u) / u.size - tau, 0.0)
         return self._retargeted(

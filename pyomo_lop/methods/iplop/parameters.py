@@ -12,7 +12,7 @@ class Parameters:
     rho0: float = option(1e3, "First penalty ρ on the inequalities.", POSITIVE)
     r0: float = option(1e8, "First penalty r on the equations.", POSITIVE)
     nu: float = option(10.0, "Factor ν by which a penalty is raised.", ABOVE_ONE)
-    mu_init: float = option(0.1, "First barrier weight τ = μᵖ.", POSITIVE)
+    mu_init: float = option(1.0, "First barrier weight τ = μᵖ.", POSITIVE)
     gamma: float = option(0.1, "Factor γ by which the barrier weight falls, at least.", FRACTION)
     gamma_min: float = option(
         0.5, "Fraction γmin that a multiplier keeps when its step is cut off.", FRACTION

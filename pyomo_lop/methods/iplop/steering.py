@@ -17,6 +17,7 @@ _HEADROOM = 100.0
 _LARGEST_PENALTY = 1e20
 # A step should remove at least a tenth of the linearised violation.
 _LARGEST_REMAINDER = 0.9
+_BLOCKED = 0.3
 
 
 class Steering:
@@ -52,11 +53,11 @@ class Steering:
     def _barrier_weight(self, state: State, weights: Weights, move: Move | None) -> float:
         tau, point = weights.tau, state.point
         room = 1.0 if move is None else move.step.primal_room
-        self._blocked_steps = self._blocked_steps + 1 if room < SHORT_STEP else 0
+        self._blocked_steps = self._blocked_steps + 1 if room < _BLOCKED else 0
         if move is not None and self._blocked_steps >= 2:
             # The iterates have jammed against the boundary: τ is too small for the distance still to go.
             self._blocked_steps = 0
-            return min(10 * tau, max(tau, float(np.abs(move.step.gaps * move.step.u).mean()) / 10))
+            return min(10 * tau, max(tau, float(np.abs(move.step.gaps * move.step.u).mean())))
         if room < 0.5:
             return tau
         primal = largest(point.residuals) if point.equation_violation else 0.0
