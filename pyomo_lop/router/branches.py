@@ -12,11 +12,11 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_lop.driver import Driver
-from pyomo_lop.problem.model import Iterate, Problem
+from pyomo_lop.problem.model import Iterate
 from pyomo_lop.problem.mpec import Branch, branch_problem, nearest_branch
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.side_problem import SideProblem
-from pyomo_lop.verdict.optimality import Assessment
+from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
 from pyomo_lop.verdict.stationarity import biactive_multipliers
 
 ENDS_THE_SEARCH = Status.UNBOUNDED, Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED
@@ -50,7 +50,7 @@ def descend_over_branches(
         if best and not is_lower(point.objective, best.objective):
             break
         start = best = point
-        branch, previous = _better_branch(problem, branch, point), branch
+        branch, previous = _better_branch(driver.test, branch, point), branch
         if np.array_equal(branch, previous):
             break
     if best and verdict.status not in ENDS_THE_SEARCH:
@@ -58,8 +58,8 @@ def descend_over_branches(
     return verdict, best
 
 
-def _better_branch(problem: Problem, branch: Branch, point: Assessment) -> Branch:
+def _better_branch(test: OptimalityTest, branch: Branch, point: Assessment) -> Branch:
     """Switch the biactive pairs, if the half that the branch holds fixed wants to move."""
-    side, of_variable, of_row = biactive_multipliers(problem, point)
+    side, of_variable, of_row = biactive_multipliers(test, point)
     wants_to_move = np.where(branch == 0, of_row, of_variable) < 0
     return np.where(wants_to_move, np.where(branch == 0, side, 0), branch)

@@ -68,7 +68,7 @@ class _Search:
             if point is None:
                 break
             is_stationary = verdict.status is Status.OPTIMAL and point.error <= driver.options.tol
-            if is_stationary and is_strongly_stationary(problem, point):
+            if is_stationary and is_strongly_stationary(driver.test, point):
                 self._keep(point)
                 break
             if _is_over(driver, verdict) or verdict.status is Status.INFEASIBLE:
@@ -132,7 +132,7 @@ def _concluded(search: _Search, verdict: Attempt) -> Attempt:
     if best and best is search.solution:
         checked = driver.follow("check", iter([Iterate(best.x, best.y)]))
         if checked.status is Status.OPTIMAL and driver.best and driver.problem.has_objective:
-            return Attempt("", Status.OPTIMAL, 0, describe_stationarity(driver.problem, driver.best))
+            return Attempt("", Status.OPTIMAL, 0, describe_stationarity(driver.test, driver.best))
         if checked.status in (Status.OPTIMAL, Status.INTERRUPTED):
             return checked
     if limit := driver.limit_reached():

@@ -12,10 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyomo_lop.arrays import Vector
-from pyomo_lop.problem.model import Problem
-from pyomo_lop.verdict.optimality import Assessment
+from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
 
-# A half or a multiplier below this is an interior-point method's zero.
+# A half or a multiplier below this share of its unit is an interior-point method's zero.
 _ZERO = 1e-6
 
 
@@ -28,24 +27,25 @@ class Biactive(NamedTuple):
     of_row: Vector
 
 
-def biactive_multipliers(problem: Problem, point: Assessment) -> Biactive:
-    variables, rows = problem.pairs.variables, problem.pairs.rows
+def biactive_multipliers(test: OptimalityTest, point: Assessment) -> Biactive:
+    problem, variables, rows = test.problem, test.problem.pairs.variables, test.problem.pairs.rows
     x, values = point.x[variables], problem.functions.values(point.x)[1][rows]
-    side = (x - problem.lower[variables] <= _ZERO).astype(int) - (problem.upper[variables] - x <= _ZERO)
-    side *= np.abs(values) <= _ZERO
-    of_variable, of_row = (
-        side * each * (np.abs(each) > _ZERO) for each in (point.z[variables], point.y[rows])
-    )
+    x_unit, row_unit = test.units.variables[variables], test.units.rows[rows]
+    side = (x - problem.lower[variables] <= _ZERO * x_unit).astype(int)
+    side -= problem.upper[variables] - x <= _ZERO * x_unit
+    side *= np.abs(values) <= _ZERO * row_unit
+    gains = np.array([point.z[variables] * x_unit, point.y[rows] * row_unit]) / point.objective_scale
+    of_variable, of_row = side * gains * (np.abs(gains) > _ZERO)
     return Biactive(side, of_variable, of_row)
 
 
-def is_strongly_stationary(problem: Problem, point: Assessment) -> bool:
-    _, first, second = biactive_multipliers(problem, point)
+def is_strongly_stationary(test: OptimalityTest, point: Assessment) -> bool:
+    _, first, second = biactive_multipliers(test, point)
     return bool((np.minimum(first, second) >= 0).all())
 
 
-def describe_stationarity(problem: Problem, point: Assessment) -> str:
-    _, first, second = biactive_multipliers(problem, point)
+def describe_stationarity(test: OptimalityTest, point: Assessment) -> str:
+    _, first, second = biactive_multipliers(test, point)
     products = (first * second)[np.minimum(first, second) < 0]
     if not products.size:
         return "the point is strongly stationary"

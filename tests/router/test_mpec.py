@@ -9,7 +9,8 @@ from pyomo.mpec import Complementarity, complements
 from pyomo_lop import Status
 from pyomo_lop.plugin.translate.components import gather
 from pyomo_lop.plugin.translate.translation import translate
-from pyomo_lop.verdict.optimality import Assessment
+from pyomo_lop.problem.units import estimate_units
+from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
 from pyomo_lop.verdict.stationarity import describe_stationarity
 
 
@@ -25,9 +26,10 @@ def test_a_corner_with_positive_multipliers_is_strongly_stationary():
     assert "The point is strongly stationary." in result.message
 
 
-def test_a_minimum_without_strong_multipliers_is_not_called_strong():
+@pytest.mark.parametrize("size", [1, 1e-9])
+def test_a_minimum_without_strong_multipliers_is_not_called_strong(size):
     rows = lambda a, b, c: c <= 4 * a, lambda a, b, c: c <= 4 * b
-    result = solve(paired([0, 1, 0], lambda a, b, c: a + b - c, *rows))
+    result = solve(paired([0, 1, 0], lambda a, b, c: size * (a + b - c), *rows))
     assert result.status is Status.OPTIMAL
     assert "At 1 of the pairs both halves vanish" in result.message
 
@@ -39,7 +41,8 @@ def test_a_minimum_without_strong_multipliers_is_not_called_strong():
 def test_kinds_of_stationarity(of_variable, of_row, kind):
     problem = translate(gather(paired([0, 0], lambda a, b: a + b)), "numpy").problem()
     point = Assessment(np.zeros(2), np.full(1, of_row), np.full(2, of_variable), *[0.0] * 5)
-    assert describe_stationarity(problem, point).startswith(f"the point is {kind}stationary")
+    test = OptimalityTest(problem, estimate_units(problem), 1e-8, 1e-4)
+    assert describe_stationarity(test, point).startswith(f"the point is {kind}stationary")
 
 
 @pytest.mark.parametrize("max_iter", [1, 3, 6])
