@@ -1,15 +1,13 @@
 """The same conditions in logarithms, for models of prices and quantities.
 
 Such a model is made of products of powers. Each is linear in the logarithms of its variables, and a sum of
-them is nearly so, over many decades. With P and N the sums of the positive and the negative terms of F = P −
-N,
+them is nearly so, over many decades. With F = P − N split into its positive and its negative terms,
 
     x becomes asinh(x/c),    H becomes asinh(H/c),    F becomes log((P + ε)/(N + ε)).
 
 The order of x and H and the sign of F are kept, so the solutions are too. Above its knee c, asinh is a
 logarithm; below, it lets a variable reach zero and pass it. Likewise ε lets P or N vanish. A ratio, unlike a
-difference, does not improve when the whole economy shrinks, which is where Newton's method otherwise takes
-it.
+difference, does not improve when the whole economy shrinks, as Newton's method otherwise makes it.
 """
 
 from __future__ import annotations

@@ -84,6 +84,14 @@ def test_marginals_of_a_fixed_variable():
     assert [m.rc[m.q], m.rc[m.p], m.dual[m.demand]] == near([2, 1, 5])
 
 
+def test_marginals_after_a_transformation():
+    m = model_of("qp", cost=lambda m: (7 - m.p >= 0, m.q >= 0), demand=lambda m: (m.q >= 4 - m.p, m.p >= 0))
+    with_suffixes(m)
+    pyo.TransformationFactory("mpec.nl").apply_to(m)
+    solve_optimally(m)
+    assert [m.rc[m.q], m.dual[m.demand]] == near([3, 4])
+
+
 def test_marginals_in_a_sol_file(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     pyo.SolverFactory("iplop").solve(market(), keepfiles=True)

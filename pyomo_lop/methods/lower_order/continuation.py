@@ -98,7 +98,8 @@ def _continuation(
     """Returns the subproblem that would come next, once it is not worth solving."""
     parameters, conditions = options.parameters(Parameters), scaled.conditions
     box = _box(conditions, penalises_limits)
-    subproblem = _Subproblem(scaled, start, parameters.rho0, options.p, parameters.proximal_perturbation)
+    rho = min(parameters.rho0, parameters.rho_max)
+    subproblem = _Subproblem(scaled, start, rho, options.p, parameters.proximal_perturbation)
     yield Step(start, subproblem.columns())
     if options.warmstart and parameters.newton_finish:
         start = yield from newton_finish(scaled, start, subproblem.columns(), LONG_PATIENCE)

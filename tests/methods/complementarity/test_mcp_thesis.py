@@ -98,3 +98,8 @@ def test_the_monotone_family_takes_fewer_evaluations_than_published():
     functions = Formula(lambda x: d * np.arctan(x) + matrix @ x + q, n)
     solution(make(functions, random.uniform(0, 10, n)), method="cdlop")
     assert len(functions.points) <= 26
+
+
+def test_a_limit_on_rho_below_its_default_start_is_the_start():
+    result = solve(make(Affine([[1]], [-1]), [5]), method="cdlop", rho_max=100)
+    assert (result.status.value, result.history[0].details["rho"]) == ("optimal", 100)
