@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_lop.arrays import SparseMatrix, Vector, irregular, largest, scatter_add
+from pyomo_lop.arrays import EPSILON, SparseMatrix, Vector, irregular, largest, scatter_add
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem, ScaleFactors
 from pyomo_lop.problem.start import defined_start
@@ -26,11 +26,14 @@ _PLAUSIBLE = 100.0
 # If this share of the variables is beyond that, the modeller has not chosen units at all.
 _MANY = 0.2
 _SWEEPS, _HUBER_DECADES = 8, 1.0
-# Bounds are often arbitrary and values accidental. A start or a limit was chosen to fit its quantity.
-_WEAK = 0.3
+# Weights, beside 1 for a limit and for all of a variable's derivatives. A start may be a default or a
+# leftover, a bound arbitrary, and a function's value an accident.
+_STATED, _START, _WEAK = 3.0, 0.7, 0.3
 _NO_WEIGHT = 1e-9
-# Functions within this range of their declared unit are left to each method's scaling by gradients.
-_SMALLEST_FUNCTION, _LARGEST_FUNCTION = 1e-2, 1e8
+# A smaller function is scaled up: a row to 1, and the objective to what suits the first barrier weight.
+_SMALLEST_FUNCTION, _OBJECTIVE = 1e-2, 10.0
+# Data within this factor of their declared units need no fit.
+_MODERATE = 1e3
 _PROBE, _NOISE = 0.1, 1e-13
 
 
@@ -56,13 +59,13 @@ class Units:
         declared = self.declared
         factors = np.append(declared.rows, declared.objective)
         # A nonlinear row must come down to its limit, and its slopes with it.
-        limits = np.abs(_limits(problem))
+        limits = np.abs(_limits(problem, declared))
         rows = np.where(
             problem.linear_rows | (limits == 0), self.rows, np.minimum(self.rows, _PLAUSIBLE**2 * limits)
         )
         sizes = np.append(rows, self.objective) * factors
         smallest = _SMALLEST_FUNCTION if np.array_equal(self.variables, 1 / declared.variables) else 1.0
-        targets = np.append(np.full(self.rows.size, 1), 10)
+        targets = np.append(np.ones(self.rows.size), _OBJECTIVE)
         factors *= np.where(sizes < smallest, np.exp2(np.round(np.log2(targets / sizes))), 1.0)
         return ScaleFactors(float(factors[-1]), factors[:-1], 1 / self.variables)
 
@@ -90,7 +93,7 @@ def estimate_units(problem: Problem) -> Units:
         given = np.abs(start) * (np.abs(start) > _NOISE * own)
         sample, fitted = _survey(problem, start, given, declared)
         if fitted is not None:
-            stated = np.abs(_stated_values(problem, sample))
+            stated = np.abs(_stated_values(problem, sample, declared))
             variables = _agreed(np.where(stated > 0, stated, given), fitted, own)
             horizons = np.maximum(np.maximum(variables, fitted), own)
         return Units(
@@ -110,14 +113,14 @@ def _survey(
     Zeros say nothing about size. So variables that start at zero are moved by what a first fit suggests.
     """
     own, sample = 1 / declared.variables, _sample(problem, start, given)
-    fitted = None if _is_plausible(problem, sample, declared) else _fit(problem, sample, own, given)
+    fitted = None if _is_plausible(problem, sample, declared) else _fit(problem, sample, declared, given)
     if 0 not in given:
         return sample, fitted
     if fitted is None:
         moved = _sample(problem, start, np.where(given == 0, own, given))
         if _is_plausible(problem, moved, declared):
             return moved, None
-        fitted = _fit(problem, sample, own, given)
+        fitted = _fit(problem, sample, declared, given)
     # A slope can be zero by accident. The objective's curvature then says how far its variable can go.
     limits = _curvature_limits(
         problem, sample, max(abs(sample.values[-1]), largest(sample.gradient * fitted))
@@ -125,7 +128,7 @@ def _survey(
     is_in_no_row = np.bincount(sample.jacobian.pattern.columns, minlength=problem.n) == 0
     fitted = np.where(is_in_no_row & (limits < np.inf), limits, np.minimum(fitted, limits))
     sample = _sample(problem, start, np.where(given == 0, fitted, given))
-    return sample, np.minimum(_fit(problem, sample, own, given), np.where(given == 0, limits, np.inf))
+    return sample, np.minimum(_fit(problem, sample, declared, given), np.where(given == 0, limits, np.inf))
 
 
 def _agreed(given: Vector, fitted: Vector, own: Vector) -> Vector:
@@ -176,30 +179,29 @@ def _is_plausible(problem: Problem, sample: _Sample, declared: ScaleFactors) -> 
             sample.gradient * declared.objective / variables,
             sample.jacobian.values * declared.rows[pattern.rows] / variables[pattern.columns],
             sample.values[:-1] * declared.rows,
-            _limits(problem) * declared.rows,
+            _limits(problem, declared) * declared.rows,
         ]
     )
-    return largest(np.log(np.abs(data[data != 0]))) <= np.log(1000)
+    return largest(np.log(np.abs(data[data != 0]))) <= np.log(_MODERATE)
 
 
-def _fit(problem: Problem, sample: _Sample, own: Vector, given: Vector) -> Vector:
+def _fit(problem: Problem, sample: _Sample, declared: ScaleFactors, given: Vector) -> Vector:
     """Alternate between the best units for the rows and for the variables, as logarithms."""
     n, m, pattern = problem.n, problem.m, sample.jacobian.pattern
-    movable = problem.lower < problem.upper
+    movable, own = problem.lower < problem.upper, 1 / declared.variables
     rows, columns = np.append(pattern.rows, np.full(n, m)), np.append(pattern.columns, np.arange(n))
     slopes = np.append(sample.jacobian.values, sample.gradient)
     used = (slopes != 0) & movable[columns]
     rows, columns, slopes = rows[used], columns[used], np.log10(np.abs(slopes[used]))
-    starts = np.where(given > 0, 0.7, _WEAK * (np.abs(sample.x) > _NOISE * own))
+    starts = np.where(given > 0, _START, _WEAK * (np.abs(sample.x) > _NOISE * own))
     of_variables = _Anchors(
-        (_stated_values(problem, sample), 3.0),
+        (_stated_values(problem, sample, declared), _STATED),
         (sample.x, starts),
         (problem.lower, _WEAK),
         (problem.upper, _WEAK),
         (own, 1e-3),
     )
-    of_rows = _Anchors((np.append(_limits(problem), 0.0), 1.0), (sample.values, _WEAK))
-    # A variable's derivatives together weigh as much as its start.
+    of_rows = _Anchors((np.append(_limits(problem, declared), 0.0), 1.0), (sample.values, _WEAK))
     shares = 1 / np.bincount(columns, minlength=n)[columns]
     log_s, log_r = of_variables.mean(), of_rows.mean()
     weights = shares * np.minimum(of_variables.weights.sum(0), 1.0)[columns]
@@ -218,18 +220,21 @@ def _fit(problem: Problem, sample: _Sample, own: Vector, given: Vector) -> Vecto
     return np.where(movable, np.exp2(np.round(np.log2(10) * np.clip(log_s, -100, 100))), own)
 
 
-def _limits(problem: Problem) -> Vector:
-    """A finite limit of each row that is not zero, or else zero."""
+def _limits(problem: Problem, declared: ScaleFactors) -> Vector:
+    """A finite limit of each row, or zero. One that the declared unit would round away is left of a zero."""
     lower, upper = (np.where(np.isinf(side), 0.0, side) for side in (problem.row_lower, problem.row_upper))
-    return np.where(lower != 0, lower, upper)
+    limits = np.where(lower != 0, lower, upper)
+    return limits * (np.abs(limits) * declared.rows > EPSILON)
 
 
-def _stated_values(problem: Problem, sample: _Sample) -> Vector:
+def _stated_values(problem: Problem, sample: _Sample, declared: ScaleFactors) -> Vector:
     """The values that linear equations in one variable give it, and zeros for the other variables."""
     pattern, values = sample.jacobian.pattern, np.zeros(problem.n)
     is_statement = problem.equalities & problem.linear_rows & (np.diff(pattern.row_starts) == 1)
     entries = pattern.row_starts[:-1][is_statement]
-    values[pattern.columns[entries]] = problem.row_lower[is_statement] / sample.jacobian.values[entries]
+    values[pattern.columns[entries]] = (
+        _limits(problem, declared)[is_statement] / sample.jacobian.values[entries]
+    )
     return np.where(np.isfinite(values), values, 0.0)
 
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_lop.arrays import EPSILON, Vector, irregular, largest
+from pyomo_lop.arrays import EPSILON, Vector, largest
 from pyomo_lop.linalg.kkt import SingularSystem
 from pyomo_lop.methods.equations.linearisation import Equations, Linearisation
 from pyomo_lop.methods.equations.search import Move, damped_move
@@ -41,8 +41,8 @@ def is_system_of_equations(problem: Problem) -> bool:
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
     equations, y = Equations(problem, options.linear_solver), np.zeros(problem.m)
-    for start, growth in _passes(problem, options.parameters(Parameters)):
-        for move in newton_moves(equations, start, growth, _PATIENCE):
+    for push, growth in (0.0, options.parameters(Parameters).residual_growth), (_PUSH, 0.0):
+        for move in newton_moves(equations, defined_start(problem, push), growth, _PATIENCE):
             if problem.has_objective:
                 y = equations.at(move.x).multipliers()
             yield Iterate(move.x, y, {"step": move.length})
@@ -50,13 +50,6 @@ def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
             if residual <= (_HOLDS if move.is_negligible else EPSILON**2):
                 raise Halt(Status.FAILURE, "the equations hold, but that does not solve the problem")
     raise Halt(Status.FAILURE, "Newton's method makes no progress")
-
-
-def _passes(problem: Problem, parameters: Parameters) -> Iterator[tuple[Vector, float]]:
-    """Each start with the growth of the residual that it allows. The second also breaks any symmetry."""
-    yield (start := defined_start(problem, 0.0)), parameters.residual_growth
-    nudged = start + _PUSH * irregular(problem.n) * np.where(start == 0, 1.0, start)
-    yield defined_start(replace(problem, start=nudged), _PUSH), 0.0
 
 
 def newton_moves(equations: Equations, x: Vector, growth: float, patience: int) -> Iterator[Move]:

@@ -18,6 +18,8 @@ _LARGEST_PENALTY = 1e20
 # A step should remove at least a tenth of the linearised violation.
 _LARGEST_REMAINDER = 0.9
 _BLOCKED = 0.3
+# τ falls only once the violation is within this multiple of it. Later it could not undo a wrong turn.
+_FEASIBLE_WITHIN = 10.0
 
 
 class Steering:
@@ -65,9 +67,10 @@ class Steering:
             primal = max(primal, highest(point.relaxations) - 2 * weights.least_relaxation)
         # The Newton decrement needs no scaling, and still speaks where rounding spoils the residuals.
         solved = move is not None and (
-            move.is_negligible or (abs(move.step.barrier_slope) < 2 * tau and primal <= 10 * tau)
+            move.is_negligible
+            or (abs(move.step.barrier_slope) < 2 * tau and primal <= _FEASIBLE_WITHIN * tau)
         )
-        if primal > self._schedule.within * tau and not solved:
+        if primal > _FEASIBLE_WITHIN * tau and not solved:
             return tau
         scale = multiplier_scale(state.y, state.u)
         dual = largest(state.row_residual - state.z) / scale
