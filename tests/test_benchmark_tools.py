@@ -187,7 +187,8 @@ def test_time_goes_to_the_phase_on_the_stack():
     [
         ("solves --models pendulum obstacle", "| obstacle | 25 |"),
         ("scaling --models pendulum", "| pendulum | numpy | 300 |"),
-        ("sweeps --steps 3", "| obstacle | 25 | numpy | iplop (numpy) |"),
+        ("sweeps --steps 3", "| obstacle | 25 | numpy | iplop (numpy), cold |"),
+        ("blocks --steps 2", "| 38 | 20 |"),
     ],
 )
 def test_speed_commands_solve_their_models(command, row, capsys):

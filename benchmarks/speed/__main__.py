@@ -5,6 +5,7 @@
     python -m benchmarks.speed scaling               time and peak memory at n and 10n
     python -m benchmarks.speed million               a banded model of 1,000,000 variables
     python -m benchmarks.speed sweeps                20 re-solves beside 20 fresh solves
+    python -m benchmarks.speed blocks                solves of 1 to 20 equations inside a large model
     python -m benchmarks.speed many                  the speed-up of solve_many over a loop
 
 The solvers `asl` and `numpy` are iplop with that evaluator. Those not installed are skipped.
@@ -17,6 +18,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from benchmarks.reporting import machine
+from benchmarks.speed.blocks import report_blocks
 from benchmarks.speed.many import report_many
 from benchmarks.speed.scaling import report_scaling
 from benchmarks.speed.solves import report_solves
@@ -25,11 +27,13 @@ from benchmarks.speed.timing import OURS, PEERS, Settings, installed
 from benchmarks.speed.workloads import WORKLOADS
 from pyomo_lop import InputError
 
+_GROUPS = "small", "large", "applied"
 _DEFAULT_SOLVERS = {
     "solves": [*OURS, *PEERS],
     "scaling": OURS,
     "million": OURS,
     "sweeps": [*OURS, "ipopt"],
+    "blocks": [*OURS, "ipopt"],
     "many": OURS,
 }
 
@@ -54,11 +58,11 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add("command", nargs="?", default="solves", choices=list(_DEFAULT_SOLVERS))
-    add("--models", nargs="+", metavar="NAME", choices=["small", "large", *WORKLOADS], help="%(choices)s")
+    add("--models", nargs="+", metavar="NAME", choices=[*_GROUPS, *WORKLOADS], help="%(choices)s")
     add("--solvers", nargs="+", metavar="NAME", choices=[*OURS, *PEERS], help="%(choices)s")
     add("--size", type=int, help="variables of each large model; for scaling, the smaller size")
     add("--repeats", type=int, default=1, help="runs of each large model; small ones get 15 times as many")
-    add("--steps", type=int, default=20, help="solves in a sweep, or cases for `many` (20)")
+    add("--steps", type=int, default=20, help="solves in a sweep or of each block, or cases for `many` (20)")
     add("--no-phases", action="store_true", help="skip the runs that split our time")
     add("--options", nargs="+", default=[], metavar="NAME=VALUE", help="further options for iplop")
     add("--tol", type=float, default=1e-8, help="for every solver (1e-8)")
@@ -78,13 +82,15 @@ def _sections(arguments: argparse.Namespace, solvers: list[str], settings: Setti
         return report_scaling(models("pendulum", "rosenbrock"), evaluators, sizes, settings)
     if arguments.command == "million":
         return report_scaling(models("pendulum"), evaluators, [size or 1_000_000], settings)
+    if arguments.command == "blocks":
+        return report_blocks(solvers, size or 100_000, arguments.steps, settings)
     if arguments.command == "many":
         return report_many(evaluators[:1], size or 30_000, arguments.steps, settings)
     if arguments.command == "sweeps":
         if not set(models(*SWEEPS)) <= set(SWEEPS):
-            raise InputError(f"only {' and '.join(SWEEPS)} have a sweep")
+            raise InputError(f"only {', '.join(SWEEPS)} have a sweep")
         return report_sweeps(models(*SWEEPS), solvers, size or 20_200, arguments.steps, settings)
-    workloads = [WORKLOADS[name] for name in models("small", "large")]
+    workloads = [WORKLOADS[name] for name in models(*_GROUPS)]
     workloads = [replace(each, size=size) if size and each.size else each for each in workloads]
     return report_solves(workloads, solvers, settings, arguments.repeats, not arguments.no_phases)
 

@@ -23,12 +23,12 @@ _MODEL = "pendulum"
 
 def build(size: int, value: float) -> Any:
     model = WORKLOADS[_MODEL].build(size)
-    model.component(SWEEPS[_MODEL][0]).set_value(value)
+    model.component(SWEEPS[_MODEL].parameter).set_value(value)
     return model
 
 
 def report_many(evaluators: Sequence[str], size: int, count: int, settings: Settings) -> Iterator[str]:
-    cases = np.linspace(*SWEEPS[_MODEL][1:], count).tolist()
+    cases = SWEEPS[_MODEL].values(count)
     for evaluator in evaluators:
         yield f"### {count} cases of `{_MODEL}` with {size:,} variables, evaluator={evaluator}"
         yield _compare(partial(build, size), cases, evaluator, settings)

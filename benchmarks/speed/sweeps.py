@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,19 @@ from benchmarks.speed.timing import (
 from benchmarks.speed.workloads import WORKLOADS
 from pyomo_lop.arrays import Vector
 
-SWEEPS = {"pendulum": ("initial_angle", 0.0, 0.5), "obstacle": ("intensity", 1.0, 1.2)}
+
+@dataclass(frozen=True)
+class Schedule:
+    parameter: str
+    values: Callable[[int], list[float]]
+    """For this many steps."""
+
+
+SWEEPS = {
+    "pendulum": Schedule("initial_angle", lambda steps: np.linspace(0.0, 0.5, steps).tolist()),
+    "obstacle": Schedule("intensity", lambda steps: np.linspace(1.0, 1.2, steps).tolist()),
+    "oscillator": Schedule("initial_position", lambda steps: [0.97**step for step in range(steps)]),
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +48,11 @@ class Sweep:
     def seconds(self) -> float:
         return sum(timing.seconds for timing in self.timings)
 
+    @property
+    def later_iterations(self) -> Vector:
+        """Of each solve but the first; NaN where the solver does not tell."""
+        return np.array([timing.iterations for timing in self.timings[1:]], float)
+
 
 def report_sweeps(
     models: Sequence[str], names: Sequence[str], size: int, steps: int, settings: Settings
@@ -42,43 +60,49 @@ def report_sweeps(
     lines = []
     for model in models:
         instance = Instance(WORKLOADS[model].build(size))
+        sweep = partial(_sweep, model, instance, steps)
         use_ipopt = "ipopt" in names and not WORKLOADS[model].as_nlp
-        baselines: dict[str, Sweep] = {}
+        ipopt = {LABELS["ipopt"]: sweep(make_solver("ipopt", settings))} if use_ipopt else {}
         for name in (name for name in names if name in OURS):
-            other = "ipopt" if use_ipopt else name
-            if other not in baselines:
-                baselines[other] = _sweep(model, instance, make_solver(other, settings), steps)
-            own = _sweep(model, instance, make_solver(name, settings, persistent=True), steps)
-            lines.append(
-                [model, len(instance.variables), name, LABELS[other], *_figures(own, baselines[other])]
-            )
+            cold = sweep(make_solver(name, settings), cold=True)
+            own = sweep(make_solver(name, settings, persistent=True))
+            for label, other in {**ipopt, f"{LABELS[name]}, cold": cold}.items():
+                lines.append([model, len(instance.variables), name, label, *_figures(own, other)])
     yield f"### Sweeps of {steps} steps"
-    columns = "fresh, s", "persistent, s", "of it, first solve", "iterations", "ratio", "answers differ by"
-    yield table(["model", "variables", "evaluator", "fresh solver", *columns], lines)
+    times = "its seconds", "persistent, s", "of it, first solve", "ratio"
+    counts = "its iterations", "persistent's", "worst ratio in a step"
+    yield table(["model", "variables", "evaluator", "beside", *times, *counts, "answers differ by"], lines)
     ranges = (
-        f"`{name}` goes from {first:g} to {last:g}" for name, first, last in map(SWEEPS.__getitem__, models)
+        f"`{each.parameter}` goes from {each.values(steps)[0]:g} to {each.values(steps)[-1]:g}"
+        for each in map(SWEEPS.__getitem__, models)
     )
-    yield f"{'; '.join(ranges)}. A fresh solve starts from the values that the one before it loaded."
+    yield (
+        f"{'; '.join(ranges)}. Ipopt starts from the values that the solve before it loaded, and a cold "
+        "solve from the model's first values. Iterations leave out the first solve."
+    )
 
 
-def _sweep(model: str, instance: Instance, solver: Any, steps: int) -> Sweep:
-    parameter, first, last = SWEEPS[model]
-    instance.restart()
-    timings, answers = [], []
-    for value in np.linspace(first, last, steps).tolist():
-        instance.model.component(parameter).set_value(value)
+def _sweep(model: str, instance: Instance, steps: int, solver: Any, cold: bool = False) -> Sweep:
+    timings: list[Timing] = []
+    answers = []
+    for value in SWEEPS[model].values(steps):
+        if cold or not timings:
+            instance.restart()
+        instance.model.component(SWEEPS[model].parameter).set_value(value)
         timings.append(time_solve(solver, instance.model))
         answers.append(instance.values() if WORKLOADS[model].as_nlp else [instance.objective()])
     sweep = Sweep(timings, np.array(answers))
-    note(f"{model}, {solver.name}: {cell(sweep.seconds)} s")
+    note(f"{model}, {solver.name}: {cell(sweep.seconds)} s, iterations {[t.iterations for t in timings]}")
     return sweep
 
 
-def _figures(own: Sweep, fresh: Sweep) -> list[object]:
-    worst = np.max(np.abs(own.answers - fresh.answers) / np.maximum(1.0, np.abs(fresh.answers)))
-    unsolved = sum(not timing.optimal for timing in own.timings + fresh.timings)
+def _figures(own: Sweep, other: Sweep) -> list[object]:
+    worst = np.max(np.abs(own.answers - other.answers) / np.maximum(1.0, np.abs(other.answers)))
+    unsolved = sum(not timing.optimal for timing in own.timings + other.timings)
     ratio = (
-        f"{unsolved} not solved" if unsolved else own.seconds / fresh.seconds if worst <= AGREEMENT else None
+        f"{unsolved} not solved" if unsolved else own.seconds / other.seconds if worst <= AGREEMENT else None
     )
-    iterations = sum(timing.iterations or 0 for timing in own.timings)
-    return [fresh.seconds, own.seconds, own.timings[0].seconds, iterations, ratio, f"{worst:.0e}"]
+    ours, theirs = own.later_iterations, other.later_iterations
+    counts = [None if np.isnan(total) else int(total) for total in (theirs.sum(), ours.sum())]
+    worst_step = None if None in counts else float(np.max(ours / np.maximum(theirs, 1), initial=0))
+    return [other.seconds, own.seconds, own.timings[0].seconds, ratio, *counts, worst_step, f"{worst:.0e}"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import re
 import shutil
 import time
 from collections.abc import Iterable, Mapping
@@ -38,7 +39,6 @@ class Timing:
     seconds: float
     optimal: bool
     iterations: int | None
-    """Only iplop tells Pyomo."""
 
 
 class Instance:
@@ -98,7 +98,14 @@ def time_solve(solver: Any, model: Any) -> Timing:
         return Timing(time.perf_counter() - started, False, None)
     seconds = time.perf_counter() - started
     own = vars(results).get("iplop")
-    return Timing(seconds, pyo.check_optimal_termination(results), own and own.iterations)
+    iterations = own.iterations if own else _logged_iterations(solver)
+    return Timing(seconds, pyo.check_optimal_termination(results), iterations)
+
+
+def _logged_iterations(solver: Any) -> int | None:
+    """Pyomo keeps an executable's log, but reads no count from it."""
+    found = re.search(r"Number of Iterations\.*: *(\d+)", getattr(solver, "_log", None) or "")
+    return int(found[1]) if found else None
 
 
 def difference(first: float, second: float) -> float:

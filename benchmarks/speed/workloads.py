@@ -12,6 +12,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from models import CASES, grid
+from models.applied.kinetics import kinetics
+from models.applied.oscillator import oscillator
+from models.applied.power_flow import power_flow
 from models.complementarity.free_boundary import obstacle, obstacle_solution
 from models.scalable.allocation import allocation
 from models.scalable.control import heating, pendulum
@@ -67,6 +70,9 @@ _WORKLOADS = (
         40_000,
         lambda size: obstacle_program(isqrt(size)),
     ),
+    Workload("power_flow", "applied", lambda size: power_flow(max(5, round(size / 8.2))), 16_400),
+    Workload("kinetics", "applied", lambda size: kinetics(max(2, size // 490)), 19_600),
+    Workload("oscillator", "extra", lambda size: oscillator(-(-size // 3)), 30_000),
     Workload("rosenbrock", "extra", chained_rosenbrock, 50_000),
 )
 WORKLOADS = {workload.name: workload for workload in _WORKLOADS}
