@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
+
+from pyomo_lop.deferred import sparse
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.intp]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import json
 import math
@@ -17,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_lop import nl
+from pyomo_lop.deferred import DeferredModule
 from pyomo_lop.errors import InputError
 from pyomo_lop.methods.registry import METHODS
 from pyomo_lop.options import Options
@@ -42,6 +45,8 @@ Solves the problem in stub.nl and writes stub.sol. Options are also read from $i
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """0 once a .sol file is written, whatever the status; 1 for bad input."""
+    if arguments is None:
+        _shorten_start_and_exit()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if arguments is None else arguments)
@@ -57,6 +62,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(json.dumps({"error": str(error)}))
         return 1
     return 0
+
+
+def _shorten_start_and_exit() -> None:
+    """Only for a process that is the executable's own."""
+    # Otherwise the collector searches all modules for cycles, several times as the process ends.
+    gc.freeze()
+    atexit.register(gc.freeze)
+    # SciPy copies NumPy's namespace, which would import these: a third of the time that it takes to load.
+    for name in "f2py", "polynomial", "testing":
+        vars(np).setdefault(name, DeferredModule(f"numpy.{name}"))
 
 
 def _solve(words: list[str], as_json: bool) -> None:

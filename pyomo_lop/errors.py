@@ -1,4 +1,4 @@
-"""The errors that the package raises."""
+"""The errors that the package raises, and its warnings."""
 
 from __future__ import annotations
 
@@ -12,6 +12,12 @@ def listing(names: Iterable[str], count: int, separator: str = ", ") -> str:
     """The first few of `count` names, for a message."""
     shown = list(islice(names, _MOST_LISTED))
     return separator.join(shown) + (f" and {count - len(shown)} more" if count > len(shown) else "")
+
+
+def warn(message: str, *arguments: object) -> None:
+    import logging  # slow to import, and most runs of the executable have nothing to warn of
+
+    logging.getLogger("pyomo_lop").warning(message, *arguments)
 
 
 class InputError(ValueError):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import os
 import sys
@@ -14,6 +13,7 @@ import numpy as np
 
 from pyomo_lop import nl
 from pyomo_lop.driver import Driver, Ledger
+from pyomo_lop.errors import warn
 from pyomo_lop.options import Options
 from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.output_file import OutputFile
@@ -57,7 +57,7 @@ def _solve(problem: Problem, options: Options, report: Report) -> Result:
     result = _result(driver, verdict)
     if result.status is Status.ACCEPTABLE:
         error = max(result.infeasibility, result.stationarity, result.complementarity)
-        logging.getLogger("pyomo_lop").warning(
+        warn(
             "iplop returns a point that is only acceptable: its error is %.1e, and tol is %g.",
             error,
             options.tol,

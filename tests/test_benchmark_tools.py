@@ -188,6 +188,7 @@ def test_time_goes_to_the_phase_on_the_stack():
         ("solves --models pendulum obstacle", "| obstacle | 25 |"),
         ("scaling --models pendulum", "| pendulum | numpy | 300 |"),
         ("sweeps --steps 3", "| obstacle | 25 | numpy | iplop (numpy), cold |"),
+        ("start --steps 1", "| `iplop hs071` |"),
         ("blocks --steps 2", "| 38 | 20 |"),
     ],
 )

@@ -113,6 +113,23 @@ def test_check_names_the_evaluator(capsys):
     )
 
 
+def imported_by(*words):
+    program = "import sys; from pyomo_lop.cli import main; main(); print(*sys.modules, file=sys.stderr)"
+    run = subprocess.run([sys.executable, "-c", program, *words], capture_output=True, text=True, check=True)
+    assert "optimal" in run.stdout
+    return set(run.stderr.split())
+
+
+def test_a_small_solve_imports_only_what_it_uses(stub):
+    methods = {f"pyomo_lop.methods.{name}" for name in ("cdlop", "fonco", "iprm", "l2ipm")}
+    assert not imported_by(stub, "tol=1e-7") & {"highspy", "pyomo", "qdldl", "scipy", *methods}
+
+
+def test_scipy_comes_without_numpys_tools(tmp_path):
+    modules = imported_by(write(models.CASES["pendulum"].build(), tmp_path))
+    assert "scipy.sparse" in modules and "numpy.f2py" not in modules
+
+
 def test_a_console_without_unicode(stub):
     environment = {**os.environ, "PYTHONIOENCODING": "ascii"}
     assert subprocess.run([*COMMAND, "-="], env=environment, capture_output=True).returncode == 0

@@ -6,6 +6,7 @@
     python -m benchmarks.speed million               a banded model of 1,000,000 variables
     python -m benchmarks.speed sweeps                20 re-solves beside 20 fresh solves
     python -m benchmarks.speed blocks                solves of 1 to 20 equations inside a large model
+    python -m benchmarks.speed start                 the executable on small files, beside importing NumPy
     python -m benchmarks.speed many                  the speed-up of solve_many over a loop
 
 The solvers `asl` and `numpy` are iplop with that evaluator. Those not installed are skipped.
@@ -22,6 +23,7 @@ from benchmarks.speed.blocks import report_blocks
 from benchmarks.speed.many import report_many
 from benchmarks.speed.scaling import report_scaling
 from benchmarks.speed.solves import report_solves
+from benchmarks.speed.start import report_start
 from benchmarks.speed.sweeps import SWEEPS, report_sweeps
 from benchmarks.speed.timing import OURS, PEERS, Settings, installed
 from benchmarks.speed.workloads import WORKLOADS
@@ -34,6 +36,7 @@ _DEFAULT_SOLVERS = {
     "million": OURS,
     "sweeps": [*OURS, "ipopt"],
     "blocks": [*OURS, "ipopt"],
+    "start": OURS,
     "many": OURS,
 }
 
@@ -62,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--solvers", nargs="+", metavar="NAME", choices=[*OURS, *PEERS], help="%(choices)s")
     add("--size", type=int, help="variables of each large model; for scaling, the smaller size")
     add("--repeats", type=int, default=1, help="runs of each large model; small ones get 15 times as many")
-    add("--steps", type=int, default=20, help="solves in a sweep or of each block, or cases for `many` (20)")
+    add("--steps", type=int, default=20, help="solves in a sweep, runs, or cases (20)")
     add("--no-phases", action="store_true", help="skip the runs that split our time")
     add("--options", nargs="+", default=[], metavar="NAME=VALUE", help="further options for iplop")
     add("--tol", type=float, default=1e-8, help="for every solver (1e-8)")
@@ -84,6 +87,8 @@ def _sections(arguments: argparse.Namespace, solvers: list[str], settings: Setti
         return report_scaling(models("pendulum"), evaluators, [size or 1_000_000], settings)
     if arguments.command == "blocks":
         return report_blocks(solvers, size or 100_000, arguments.steps, settings)
+    if arguments.command == "start":
+        return report_start(evaluators[:1], arguments.steps)
     if arguments.command == "many":
         return report_many(evaluators[:1], size or 30_000, arguments.steps, settings)
     if arguments.command == "sweeps":

@@ -7,10 +7,9 @@ from typing import NamedTuple, Protocol
 
 import feral
 import numpy as np
-import qdldl
-from scipy import sparse
 
 from pyomo_lop.arrays import Indices, Vector, all_finite, dot
+from pyomo_lop.deferred import qdldl, sparse
 from pyomo_lop.linalg.threads import PerThread
 
 # Up to this order even a dense factorisation is quick.

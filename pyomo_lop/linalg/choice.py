@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
+from pyomo_lop.deferred import sparse
 from pyomo_lop.linalg.backends import Factorisation, Multifrontal, StaticPivots, Triangle
 
 # Up to the first order pivoting costs next to nothing. Up to the second, a prediction would not pay.

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import feral
 import numpy as np
-from scipy import sparse
-from scipy.linalg import lapack
 
 from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector, all_finite
+from pyomo_lop.deferred import lapack, sparse
 
 Solve = Callable[[Vector], Vector]
 

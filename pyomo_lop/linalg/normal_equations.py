@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from pyomo_lop.arrays import SparseMatrix, Vector
+from pyomo_lop.deferred import blas, lapack
 
 # AᵀA has the square of A's condition, so a pivot below this share of its column leaves too few digits.
 _SMALLEST_PIVOT = 1e-5

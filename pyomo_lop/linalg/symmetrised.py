@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector
+from pyomo_lop.deferred import sparse
 from pyomo_lop.linalg.backends import StaticPivots, Triangle
 from pyomo_lop.linalg.choice import choose_factorisation
 

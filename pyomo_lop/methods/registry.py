@@ -1,11 +1,11 @@
-"""The methods by name."""
+"""The methods by name. Each is imported when it is first used."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from pyomo_lop.methods import cdlop, equations, fonco, iplop, iprm, l2ipm, udlop
+from pyomo_lop.deferred import DeferredModule
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
 
@@ -18,18 +18,27 @@ The problem has at least one variable and none that is fixed. It may have rows w
 
 @dataclass(frozen=True)
 class Method:
+    package: DeferredModule
     iterates: Iterates
-    parameters: type
-    """The dataclass of the method's own options."""
-    tol: float = Options.tol
+    tol: float
+
+    @property
+    def parameters(self) -> type:
+        """The dataclass of the method's own options."""
+        return self.package.Parameters
+
+
+def _method(folder: str, tol: float = Options.tol) -> Method:
+    package = DeferredModule(f"pyomo_lop.methods.{folder}")
+    return Method(package, lambda problem, options: package.iterates(problem, options), tol)
 
 
 METHODS = {
-    "iplop": Method(iplop.iterates, iplop.Parameters),
-    "l2ipm": Method(l2ipm.iterates, l2ipm.Parameters),
-    "iprm": Method(iprm.iterates, iprm.Parameters),
-    "fonco": Method(fonco.iterates, fonco.Parameters, tol=1e-4),
-    "cdlop": Method(cdlop.iterates, cdlop.Parameters),
-    "udlop": Method(udlop.iterates, udlop.Parameters),
-    "newton": Method(equations.iterates, equations.Parameters),
+    "iplop": _method("iplop"),
+    "l2ipm": _method("l2ipm"),
+    "iprm": _method("iprm"),
+    "fonco": _method("fonco", tol=1e-4),
+    "cdlop": _method("cdlop"),
+    "udlop": _method("udlop"),
+    "newton": _method("equations"),
 }

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Container, Mapping
 from typing import Any
 
+from pyomo_lop.errors import warn
 from pyomo_lop.options import ipopt, path
 
 _RENAMED = {
@@ -48,6 +48,4 @@ def _warn_once(ignored: list[str]) -> None:
     """A loop of solves would otherwise repeat the warning thousands of times."""
     if new := [name for name in ignored if name not in _warned]:
         _warned.update(new)
-        logging.getLogger("pyomo_lop").warning(
-            "iplop ignores these Ipopt or PATH options: %s.", ", ".join(new)
-        )
+        warn("iplop ignores these Ipopt or PATH options: %s.", ", ".join(new))

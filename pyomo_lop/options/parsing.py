@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 import numbers
 import os
@@ -25,13 +24,14 @@ def declared_options(declaring: type) -> list[Field[Any]]:
 
 def parse_options(given: Mapping[str, Any]) -> Options:
     """Check every name and value. Values may be text, as on a command line."""
-    common, own = _common_options(), _method_options()
-    given = translate(given, _names_of(given.get("method", "auto")))
+    common = _common_options()
+    # Looking up any other name imports every method.
+    given = dict(given) if given.keys() <= common.keys() else translate(given, _names_of(given))
     callback = given.pop("callback", None)
     if callback is not None and not callable(callback):
         raise InputError(f"Option callback must be a function of one argument, not {callback!r}.")
     for name in given:
-        if name not in common and name not in own:
+        if name not in common and name not in _method_options():
             raise InputError(f"Unknown option {name!r}.{_suggestion(name)} `iplop -=` lists the options.")
     values = {name: _convert(common[name], value) for name, value in given.items() if name in common}
     if values.get("obj_scaling_factor") == 0:
@@ -40,7 +40,7 @@ def parse_options(given: Mapping[str, Any]) -> Options:
     if method in METHODS:
         values.setdefault("tol", METHODS[method].tol)
     values.setdefault("acceptable_tol", max(Options.acceptable_tol, values.get("tol", 0.0)))
-    settings = {name: _convert_for(method, name, value) for name, value in given.items() if name in own}
+    settings = {name: _convert_for(method, name, given[name]) for name in given if name not in common}
     return Options(**values, callback=callback, method_settings=settings)
 
 
@@ -71,11 +71,15 @@ def _method_options() -> dict[str, dict[str, Field[Any]]]:
     return owners
 
 
-def _names_of(method: object) -> set[str]:
+def _names_of(given: Mapping[str, Any]) -> set[str]:
+    """The parameters of the method that these options choose."""
+    method = given.get("method", "auto")
     return {name for name, owners in _method_options().items() if method == "auto" or str(method) in owners}
 
 
 def _suggestion(name: str) -> str:
+    import difflib  # only errors need it
+
     nearest = difflib.get_close_matches(str(name), [*_common_options(), *_method_options()], n=1, cutoff=0.5)
     return f" Did you mean {nearest[0]!r}?" if nearest else ""
 

@@ -11,9 +11,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_lop.arrays import Indices, Mask
+from pyomo_lop.deferred import sparse
 from pyomo_lop.errors import InputError, listing
 from pyomo_lop.problem.model import Pairs, Problem
 

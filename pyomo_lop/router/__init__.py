@@ -6,8 +6,6 @@ from dataclasses import replace
 
 from pyomo_lop.driver import Driver
 from pyomo_lop.result import Attempt, Status
-from pyomo_lop.router.complementarity import solve_complementarity
-from pyomo_lop.router.mpec import solve_mpec
 from pyomo_lop.router.nonlinear import solve_nonlinear
 from pyomo_lop.verdict.conflicts import crossed_limits, describe_violations, violated_constant_rows
 
@@ -17,13 +15,18 @@ def route(driver: Driver) -> Attempt:
     problem, method = driver.problem, driver.options.method
     if conflict := crossed_limits(problem) or violated_constant_rows(driver.test):
         return Attempt("check", Status.INFEASIBLE, 0, conflict)
+    # Each kind of problem imports only its own methods.
     if problem.kinks and method not in ("cdlop", "udlop", "newton"):
-        from pyomo_lop.router.kinks import solve_with_kinks  # few problems need it
+        from pyomo_lop.router.kinks import solve_with_kinks
 
         return solve_with_kinks(driver, route)
     if method in ("cdlop", "udlop") or (method == "auto" and problem.pairs and not problem.has_objective):
+        from pyomo_lop.router.complementarity import solve_complementarity
+
         return solve_complementarity(driver)
     if problem.pairs and method != "newton":
+        from pyomo_lop.router.mpec import solve_mpec
+
         return solve_mpec(driver)
     verdict = solve_nonlinear(driver)
     if (

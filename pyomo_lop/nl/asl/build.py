@@ -6,7 +6,6 @@ import importlib.util
 import os
 import shlex
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -82,6 +81,8 @@ def _headers() -> tuple[Path, Path]:
 
 def _link(command: list[str], prefix: Path) -> None:
     """Run the command with each name that ASL's library goes by, until one is found."""
+    import subprocess  # slow to import, and a solve does not need it
+
     folder = prefix / "lib"
     for name in _LIBRARY_NAMES:
         libraries = [f"-L{folder}", f"-Wl,-rpath,{folder}", f"-l{name}", "-ldl"]

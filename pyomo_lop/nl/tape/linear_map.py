@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_lop.arrays import Indices, Vector
+from pyomo_lop.deferred import sparse
 
 LinearMap = Callable[[Vector], Vector]
 

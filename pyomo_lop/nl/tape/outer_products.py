@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_lop.arrays import Indices, Mask, Pattern, Vector, scatter_add
+from pyomo_lop.deferred import sparse
 from pyomo_lop.nl.indexing import merge, offsets, ranges, some, where
 from pyomo_lop.nl.tape.gradients import Gradients
 from pyomo_lop.nl.tape.linear_map import linear_map
