@@ -51,6 +51,10 @@ def all_finite(values: Vector) -> bool:
     return 0 not in np.isfinite(values).tobytes()
 
 
+def padded(values: np.ndarray, count: int, value: float) -> np.ndarray:
+    return np.concatenate((values, np.full(count, value)))
+
+
 def scatter_add(positions: Indices, values: Vector, size: int) -> Vector:
     """The vector whose entry k is the sum of the values at position k."""
     return np.bincount(positions, values, size) if values.size else np.zeros(size)  # type: ignore[return-value]

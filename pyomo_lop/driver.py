@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_lop.arrays import Vector
+from pyomo_lop.deadline import OutOfTime, own_deadline, set_deadline
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import SingularSystem
 from pyomo_lop.methods.halt import Halt
@@ -90,7 +91,8 @@ class Driver:
 
     @property
     def best(self) -> Assessment | None:
-        return self.incumbent.best
+        """Asking does not repeat a set-up that was cut short."""
+        return self.incumbent.best if "incumbent" in vars(self) else None
 
     @property
     def has_met_feasibility(self) -> bool:
@@ -108,8 +110,16 @@ class Driver:
         if self.iterations >= self.options.max_iter:
             return Status.ITERATION_LIMIT, f"max_iter={self.options.max_iter}"
         if self.ledger.seconds >= self.options.time_limit:
-            return Status.TIME_LIMIT, f"time_limit={self.options.time_limit:g}"
+            return self.out_of_time
         return None
+
+    @property
+    def deadline(self) -> float:
+        return self.ledger.started + self.options.time_limit
+
+    @property
+    def out_of_time(self) -> tuple[Status, str]:
+        return Status.TIME_LIMIT, f"time_limit={self.options.time_limit:g}"
 
     def on(self, problem: Problem, options: Options, units: Units | None = None) -> Driver:
         """A driver for a side problem, with the same budget and log. Its units are estimated unless given."""
@@ -117,7 +127,7 @@ class Driver:
 
     def consider(self, iterate: Iterate) -> None:
         """Keep a point that came from a side problem, if it is the best so far."""
-        with np.errstate(all="ignore"), suppress(EvaluationError):
+        with np.errstate(all="ignore"), suppress(EvaluationError), own_deadline(math.inf):
             self.incumbent.assess(iterate)
 
     def adopt(self, iterate: Iterate) -> None:
@@ -139,6 +149,7 @@ class Driver:
         """
         self.ledger.report.attempt(method)
         first_iteration = self.iterations
+        set_deadline(self.deadline)
         try:
             with np.errstate(all="ignore"):
                 status, reason = self._until_minimum(method, iterates, give_up, resume)
@@ -146,8 +157,12 @@ class Driver:
             status, reason = halt.status, halt.reason
         except (EvaluationError, SingularSystem) as error:
             status, reason = Status.FAILURE, str(error)
+        except OutOfTime:
+            status, reason = self.out_of_time
         except KeyboardInterrupt:
             status, reason = Status.INTERRUPTED, "stopped by Ctrl-C"
+        if status in (Status.TIME_LIMIT, Status.INTERRUPTED):
+            set_deadline(math.inf)  # All that is left is to hand the best point back.
         attempt = Attempt(method, status, self.iterations - first_iteration, reason)
         self.attempts.append(attempt)
         if reason:

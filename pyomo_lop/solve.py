@@ -6,12 +6,14 @@ import math
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pyomo_lop import nl
+from pyomo_lop.deadline import OutOfTime, own_deadline
 from pyomo_lop.driver import Driver, Ledger
 from pyomo_lop.errors import warn
 from pyomo_lop.options import Options
@@ -25,6 +27,9 @@ from pyomo_lop.router import route
 from pyomo_lop.verdict.marginals import marginals
 from pyomo_lop.verdict.optimality import Assessment
 from pyomo_lop.version import __version__
+
+_CUT_SHORT = "limits"
+"""The method of a verdict that no attempt gave."""
 
 
 def solve_nl(path: str | os.PathLike[str], **options: Any) -> Result:
@@ -50,11 +55,7 @@ def _solve(problem: Problem, options: Options, report: Report) -> Result:
     if options.method == "fonco" or options.hessian_approximation == "limited-memory":
         problem = replace(problem, has_hessian=False)
     driver = Driver(problem, options, Ledger(report))
-    try:
-        verdict = route(driver)
-    except KeyboardInterrupt:
-        verdict = Attempt("", Status.INTERRUPTED, 0, "stopped by Ctrl-C")
-    result = _result(driver, verdict)
+    result = _result(driver, _verdict(driver))
     if result.status is Status.ACCEPTABLE:
         error = max(result.infeasibility, result.stationarity, result.complementarity)
         warn(
@@ -66,6 +67,32 @@ def _solve(problem: Problem, options: Options, report: Report) -> Result:
     return result
 
 
+def _verdict(driver: Driver) -> Attempt:
+    try:
+        with own_deadline(driver.deadline):
+            return route(driver)
+    except OutOfTime:
+        status, reason = driver.out_of_time
+        return Attempt(_CUT_SHORT, status, 0, reason)
+    except KeyboardInterrupt:
+        return Attempt(_CUT_SHORT, Status.INTERRUPTED, 0, "stopped by Ctrl-C")
+    except MemoryError:
+        pass  # Its traceback holds the attempt's arrays until this clause ends.
+    return Attempt(_CUT_SHORT, Status.FAILURE, 0, _out_of_memory(driver.problem))
+
+
+def _out_of_memory(problem: Problem) -> str:
+    with suppress(MemoryError):
+        if problem.has_hessian and (term := problem.describe_widest_term()):
+            return (
+                f"out of memory. The densest part of the Hessian is {term}. Give each long sum in it a "
+                "variable of its own, or set hessian_approximation=limited-memory"
+            )
+    return (
+        "out of memory. Look for many rows that each hold many variables, and give what they share a variable"
+    )
+
+
 def _write_to_standard_output(text: str) -> None:
     print(text, end="", file=sys.stdout, flush=True)
 
@@ -74,7 +101,7 @@ def _result(driver: Driver, verdict: Attempt) -> Result:
     problem = driver.problem
     point = driver.best or _unassessed_start(problem)
     status = verdict.status
-    if status is Status.FAILURE and driver.incumbent.is_acceptable(point):
+    if status is Status.FAILURE and driver.best and driver.incumbent.is_acceptable(point):
         status = Status.ACCEPTABLE
     x, y, z = point.x, point.y, point.z
     if problem.pairs and not problem.has_objective:
@@ -102,7 +129,7 @@ def _result(driver: Driver, verdict: Attempt) -> Result:
 
 def _message(driver: Driver, status: Status, verdict: Attempt) -> str:
     problem, reason = driver.problem, verdict.reason
-    if driver.best is None and status is Status.FAILURE:
+    if driver.best is None and status is Status.FAILURE and verdict.method != _CUT_SHORT:
         reason = problem.describe_undefined(problem.clip(problem.start)) or reason
         reason = f"no point near the start can be evaluated: {reason}"
     lines = [f"iplop {__version__}: {status.value}; {driver.iterations} iterations"]

@@ -10,6 +10,7 @@ import feral
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector, all_finite
+from pyomo_lop.deadline import check_deadline
 from pyomo_lop.deferred import lapack, sparse
 
 Solve = Callable[[Vector], Vector]
@@ -50,6 +51,7 @@ def factorise(matrix: SparseMatrix) -> Factors | None:
 
 
 def dense_lu(matrix: SparseMatrix) -> Iterator[Solve]:
+    check_deadline()
     dense = np.zeros(matrix.pattern.shape, order="F")
     dense[matrix.pattern.rows, matrix.pattern.columns] = matrix.values
     column_sizes = np.abs(dense).max(axis=0)
@@ -99,6 +101,7 @@ def _compressed(values: Vector, rows: Indices, columns: Indices, n: int) -> spar
 def _superlu(matrix: sparse.csc_matrix, ordering: str, on_diagonal: bool) -> Callable[..., Vector] | None:
     from scipy.sparse.linalg import splu  # slow to import, and small problems skip it
 
+    check_deadline()
     try:
         return splu(
             matrix, ordering, 0.0 if on_diagonal else 1.0, options={"SymmetricMode": on_diagonal}

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_lop.arrays import SparseMatrix, Vector
+from pyomo_lop.deadline import check_deadline
 from pyomo_lop.deferred import blas, lapack
 
 # AᵀA has the square of A's condition, so a pivot below this share of its column leaves too few digits.
@@ -13,6 +14,7 @@ _SMALLEST_PIVOT = 1e-5
 
 def dense_least_squares(matrix: SparseMatrix, rhs: Vector, damping: Vector) -> Vector | None:
     """The d that minimises ‖matrix·d − rhs‖² + Σ dampingⱼ·dⱼ², or None if Cholesky's method is unsafe."""
+    check_deadline()
     dense = np.zeros(matrix.pattern.shape, order="F")
     dense[matrix.pattern.rows, matrix.pattern.columns] = matrix.values
     normal = blas.dsyrk(1.0, dense, trans=1)

@@ -19,6 +19,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_lop.arrays import EPSILON, Vector, irregular, largest, scatter_add
+from pyomo_lop.deadline import check_deadline
 from pyomo_lop.linalg.backends import Factorisation, Inertia, Multifrontal, Triangle
 from pyomo_lop.linalg.choice import choose_factorisation
 from pyomo_lop.linalg.refinement import refined_solution
@@ -46,6 +47,7 @@ class SymmetricSystem:
     """The first `positive` diagonal entries are regularised upwards, and the others downwards."""
 
     def __init__(self, triangle: Triangle, positive: int, linear_solver: str) -> None:
+        check_deadline()
         self._triangle, self._order, self._positive = triangle, triangle.order, positive
         self._factors = self._first_choice = choose_factorisation(triangle, linear_solver)
         self._may_pivot = linear_solver != "qdldl"
@@ -112,6 +114,7 @@ class SymmetricSystem:
         return self._first_choice if self._first_choice.pivots else Multifrontal(self._triangle)
 
     def _factorise(self) -> Inertia:
+        check_deadline()
         order, positive = self._order, self._positive
         self._strategy = strategy = next(each for each in self._strategies if each.resumes_at <= self._count)
         self._factors = self._first_choice if strategy.regularisation else self._pivoting

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector, scatter_add
+from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector, scatter_add
 from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.affine import fold, is_step
 from pyomo_lop.nl.file import NlFile
@@ -17,6 +17,9 @@ from pyomo_lop.problem.model import Pairs
 
 Terms = tuple[Indices, Indices, Vector]
 """Outputs, variables and coefficients of linear terms."""
+
+# These may leave an operand unevaluated, and a row of its own would have to be defined everywhere.
+_CONDITIONAL = op.among(op.IF, op.IMPLIES, op.AND, op.OR, op.ALL, op.ANY)
 
 
 def subtree_ends(forest: Forest) -> Indices:
@@ -34,6 +37,10 @@ def depths_below(nodes: Indices, ends: Indices) -> Indices:
     return (np.bincount(nodes + 1, minlength=size) - np.bincount(ends[nodes], minlength=size)).cumsum()[:-1]
 
 
+def is_unconditional(forest: Forest, ends: Indices) -> Mask:
+    return depths_below(where(_CONDITIONAL[forest.codes]), ends) == 0
+
+
 def trees_of(forest: Forest, nodes: Indices, sizes: Indices) -> Forest:
     """The trees that consist of these nodes."""
     return Forest(forest.codes[nodes], forest.arities[nodes], forest.values[nodes], offsets(sizes))
@@ -42,6 +49,35 @@ def trees_of(forest: Forest, nodes: Indices, sizes: Indices) -> Forest:
 def subtrees(forest: Forest, roots: Indices, ends: Indices) -> Forest:
     sizes = ends[roots] - roots
     return trees_of(forest, ranges(roots, sizes), sizes)
+
+
+def cut_out(nl: NlFile, nodes: Indices, roots: Indices, ends: Indices) -> tuple[Forest, Forest]:
+    """The file's trees, and those at these operands of the nodes, with variable n + k in place of node k."""
+    forest = nl.forest.renumbered(shifted(nl.n, nodes.size, nl.defined))
+    forest = Forest(forest.codes.copy(), forest.arities.copy(), forest.values, forest.starts)
+    forest.codes[nodes], forest.arities[nodes] = op.VARIABLE, 0
+    forest.values[nodes] = nl.n + np.arange(nodes.size)
+    # Sorted by the number of cuts above them, the nodes that each new tree keeps are consecutive.
+    levels = depths_below(nodes, ends) * forest.size
+    keys = np.sort(levels + np.arange(forest.size))
+
+    def cut(tops: Indices) -> Forest:
+        firsts = keys.searchsorted(levels[tops] + tops)
+        sizes = keys.searchsorted(levels[tops] + ends[tops]) - firsts
+        return trees_of(forest, keys[ranges(firsts, sizes)] % forest.size, sizes)
+
+    return cut(forest.starts[:-1]), cut(roots)
+
+
+def shifted(n: int, added: int, defined: int) -> Indices:
+    """The numbers of n variables and of the definitions, once more variables stand between them."""
+    return np.concatenate((np.arange(n), n + added + np.arange(defined)))
+
+
+def linear_terms(nl: NlFile, m: int) -> Terms:
+    """The file's own, once further rows have brought their number to m."""
+    pattern = nl.linear.pattern
+    return np.where(pattern.rows < nl.m, pattern.rows, m), pattern.columns, nl.linear.values
 
 
 def concatenated(*forests: Forest) -> Forest:

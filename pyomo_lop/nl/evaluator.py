@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from pyomo_lop.arrays import Pattern, SparseMatrix, Vector
+from pyomo_lop.deadline import check_deadline
 from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.indexing import some
 from pyomo_lop.nl.undefined import Fault, UndefinedError
@@ -51,6 +52,7 @@ class Evaluator(ABC):
         if point != self._point or self._values is None:
             if len(point) != 8 * self.nl.n:
                 raise ValueError(f"expected {self.nl.n} variables, got {len(point) // 8}")
+            check_deadline()
             self._point, self._values, self._derivatives = point, None, None
             self._values = self._compute_values(point)
         return self._values
@@ -58,6 +60,7 @@ class Evaluator(ABC):
     def derivatives(self, x: Vector) -> tuple[Vector, SparseMatrix]:
         self.values(x)
         if self._derivatives is None:
+            check_deadline()
             self._derivatives = self._compute_derivatives()
         return self._derivatives
 
@@ -65,6 +68,7 @@ class Evaluator(ABC):
         if self._kept_hessian and self._kept_hessian[0] == objective_weight:
             return self._kept_hessian[1]
         self.derivatives(x)
+        check_deadline()
         hessian = SparseMatrix(self.hessian_pattern, self._compute_hessian(objective_weight, row_weights))
         if self._constant_hessian:
             self._kept_hessian = objective_weight, hessian

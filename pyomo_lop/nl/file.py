@@ -97,3 +97,8 @@ class NlFile:
 
     def output_name(self, output: int) -> str:
         return "the objective" if output == self.m else f"constraint {self.names.row(output)}"
+
+    def place_of(self, node: int) -> str:
+        """The name of the tree that holds this node of the forest."""
+        output = int(self.forest.starts.searchsorted(node, "right")) - 1 - self.defined
+        return self.output_name(output) if output >= 0 else "a shared expression"

@@ -10,7 +10,16 @@ import numpy as np
 
 from pyomo_lop.arrays import EPSILON, Indices, Mask, Vector
 from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.derived import Terms, concatenated, depths_below, derived_file, subtree_ends, trees_of
+from pyomo_lop.nl.derived import (
+    Terms,
+    concatenated,
+    cut_out,
+    derived_file,
+    is_unconditional,
+    linear_terms,
+    shifted,
+    subtree_ends,
+)
 from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.forest import Forest
 from pyomo_lop.nl.indexing import offsets, ranges, where
@@ -19,8 +28,6 @@ from pyomo_lop.problem.model import Functions, Iterate, Problem
 
 _NAMES = {op.ABS: "abs", op.MIN: "min", op.MAX: "max"}
 _KINKS = op.among(*_NAMES)
-# These may leave an operand unevaluated, and a row of its own would have to be defined everywhere.
-_CONDITIONAL = op.among(op.IF, op.IMPLIES, op.AND, op.OR, op.ALL, op.ANY)
 
 
 class FileKinks:
@@ -31,8 +38,7 @@ class FileKinks:
         self.solved: tuple[Problem, Iterate] | None = None
         forest = nl.forest
         self._ends = ends = subtree_ends(forest)
-        is_unconditional = depths_below(where(_CONDITIONAL[forest.codes]), ends) == 0
-        self._nodes = nodes = where(_KINKS[forest.codes] & is_unconditional)
+        self._nodes = nodes = where(_KINKS[forest.codes] & is_unconditional(forest, ends))
         self.is_abs = forest.codes[nodes] == op.ABS
         self.signs = np.where(forest.codes[nodes] == op.MIN, -1.0, 1.0)
         counts = forest.arities[nodes] + self.is_abs
@@ -46,9 +52,7 @@ class FileKinks:
 
     def name(self, kink: int) -> str:
         nl, node = self._nl, self._nodes[kink]
-        output = int(nl.forest.starts.searchsorted(node, "right")) - 1 - nl.defined
-        place = nl.output_name(output) if output >= 0 else "a shared expression"
-        return f"{_NAMES[int(nl.forest.codes[node])]} in {place}"
+        return f"{_NAMES[int(nl.forest.codes[node])]} in {nl.place_of(node)}"
 
     def pieces(self, x: Vector) -> Vector:
         evaluator, values = self._piece_evaluator, np.zeros(self.signs.size)
@@ -63,15 +67,15 @@ class FileKinks:
 
     def functions(self, maximise: bool, slack_pieces: Indices) -> tuple[Functions, Mask]:
         nl, count = self._nl, self.owners.size
-        n, m, pattern = nl.n + self.signs.size, nl.m + count, nl.linear.pattern
+        n, m = nl.n + self.signs.size, nl.m + count
         trees, pieces = self._forests
         forest = concatenated(
             trees.select(np.arange(nl.defined + nl.m)), pieces, trees.select(np.array([nl.defined + nl.m]))
         )
         slacks = np.arange(n, n + slack_pieces.size)
-        forest = forest.renumbered(_shifted(n, slacks.size, nl.defined))
+        forest = forest.renumbered(shifted(n, slacks.size, nl.defined))
         terms: list[Terms] = [
-            (np.where(pattern.rows < nl.m, pattern.rows, m), pattern.columns, nl.linear.values),
+            linear_terms(nl, m),
             (np.arange(nl.m, m), nl.n + self.owners, self.signs[self.owners]),
             (nl.m + slack_pieces, slacks, np.full(slacks.size, -1.0)),
         ]
@@ -109,26 +113,8 @@ class FileKinks:
     @cached_property
     def _forests(self) -> tuple[Forest, Forest]:
         """The file's trees, and the pieces negated, both with variable n + k in the place of kink k."""
-        nl, nodes, ends = self._nl, self._nodes, self._ends
-        forest = nl.forest.renumbered(_shifted(nl.n, nodes.size, nl.defined))
-        forest = Forest(forest.codes.copy(), forest.arities.copy(), forest.values, forest.starts)
-        forest.codes[nodes], forest.arities[nodes] = op.VARIABLE, 0
-        forest.values[nodes] = nl.n + np.arange(nodes.size)
-        # Sorted by the number of kinks above them, the nodes that each new tree keeps are consecutive.
-        levels = depths_below(nodes, ends) * forest.size
-        keys = np.sort(levels + np.arange(forest.size))
-
-        def cut(roots: Indices) -> Forest:
-            firsts = keys.searchsorted(levels[roots] + roots)
-            sizes = keys.searchsorted(levels[roots] + ends[roots]) - firsts
-            return trees_of(forest, keys[ranges(firsts, sizes)] % forest.size, sizes)
-
-        return cut(forest.starts[:-1]), _times(cut(self._roots), -self._factors)
-
-
-def _shifted(n: int, added: int, defined: int) -> Indices:
-    """The numbers of n variables and of the definitions, once more variables stand between them."""
-    return np.concatenate((np.arange(n), n + added + np.arange(defined)))
+        trees, pieces = cut_out(self._nl, self._nodes, self._roots, self._ends)
+        return trees, _times(pieces, -self._factors)
 
 
 def _times(forest: Forest, factors: Vector) -> Forest:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,6 +23,7 @@ from pyomo_lop.problem.model import Problem, ScaleFactors
 
 if TYPE_CHECKING:
     from pyomo_lop.problem.kinks import Kinks
+    from pyomo_lop.problem.sums import Sums
 
 
 def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] = ()) -> Problem:
@@ -37,9 +38,12 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
     objective_terms = nl.linear.values[nl.jacobian_pattern.size :]
     chosen = _choose(nl, evaluator, libraries)
     functions, linear_rows = nl.completed(chosen)
+    is_dense, has_kinks = chosen.has_dense_term, nl.forest.uses(op.ABS, op.MIN, op.MAX)
+    # Functions in Python may lack second derivatives in any form of the problem.
+    is_smooth = not (has_kinks or nl.addition or any(each.operator for each in nl.functions))
     return Problem(
         functions=functions,
-        has_hessian=not chosen.has_dense_term,
+        has_hessian=not is_dense,
         start=nl.start,
         lower=nl.lower,
         upper=nl.upper,
@@ -55,7 +59,9 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
         names=nl.names,
         describe_undefined=lambda x: describe_undefined(nl, x, libraries),
         magnitudes=cache(lambda: _magnitudes(nl, libraries)),
-        kinks=cache(lambda: _kinks(nl, libraries)) if nl.forest.uses(op.ABS, op.MIN, op.MAX) else None,
+        kinks=cache(lambda: _kinks(nl, libraries)) if has_kinks else None,
+        long_sums=cache(partial(_long_sums, nl, libraries)) if is_dense and is_smooth else None,
+        describe_widest_term=partial(_describe_widest_term, nl),
     )
 
 
@@ -94,6 +100,18 @@ def _kinks(nl: NlFile, libraries: Sequence[str]) -> Kinks:
     from pyomo_lop.nl.kinks import FileKinks  # few files need it
 
     return FileKinks(nl, libraries)
+
+
+def _long_sums(nl: NlFile, libraries: Sequence[str], maximise: bool) -> Sums | None:
+    from pyomo_lop.nl.sums import long_sums  # few files need it
+
+    return long_sums(nl, libraries, maximise)
+
+
+def _describe_widest_term(nl: NlFile) -> str | None:
+    from pyomo_lop.nl.sums import describe_widest_term  # only errors need it
+
+    return describe_widest_term(nl)
 
 
 def _bound_duals(nl: NlFile) -> Vector | None:

@@ -21,7 +21,7 @@ from typing import Protocol
 
 import numpy as np
 
-from pyomo_lop.arrays import Indices, Mask, Vector
+from pyomo_lop.arrays import Indices, Mask, Vector, padded
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Functions, Iterate, Names, Pairs, Problem
 from pyomo_lop.problem.start import push_inside
@@ -90,7 +90,7 @@ class Rewritten:
             functions=self.functions,
             start=self.extended(original.clip(start)),
             lower=np.concatenate((original.lower, lower, np.zeros(firsts.size))),
-            upper=_padded(original.upper, added, np.inf),
+            upper=padded(original.upper, added, np.inf),
             row_lower=np.concatenate((original.row_lower, row_lower)),
             row_upper=np.concatenate((original.row_upper, row_upper)),
             linear_rows=self._linear_rows,
@@ -103,8 +103,8 @@ class Rewritten:
             user_scaling=scaling
             and replace(
                 scaling,
-                rows=_padded(scaling.rows, count, 1.0),
-                variables=_padded(scaling.variables, added, 1.0),
+                rows=padded(scaling.rows, count, 1.0),
+                variables=padded(scaling.variables, added, 1.0),
             ),
             names=Names(
                 lambda j: original.names.variable(j) if j < n else kinks.name(int(owners[j - n])),
@@ -119,7 +119,7 @@ class Rewritten:
         kinks, point = self.kinks, self.extended(x)
         gradient, jacobian = self.functions.derivatives(point)
         order = np.lexsort((shortfalls(kinks, kinks.pieces(x)), kinks.owners))
-        largest, y = y.size + order[kinks.starts[:-1]], _padded(y, kinks.owners.size, 0.0)
+        largest, y = y.size + order[kinks.starts[:-1]], padded(y, kinks.owners.size, 0.0)
         # Each pass carries the weights one level further into kinks within kinks.
         for _ in range(largest.size):
             weights = y[largest] + kinks.signs * (gradient - jacobian.transpose_dot(y))[self.columns]
@@ -149,7 +149,7 @@ class Rewritten:
             return (rises & low) | (falls & high), (falls & low) | (rises & high)
 
         # In z = abs(x), a variable that all else wants smaller presses on the equation from one side only.
-        is_equation = _padded(original.equalities, count + 1, False)[rows]
+        is_equation = padded(original.equalities, count + 1, False)[rows]
         up, down = (has_any(each) for each in gains(~is_equation))
         is_defined = (np.bincount(columns[is_equation], minlength=up.size) == 1) & (up != down)
         is_defined[n:] = is_defined[original.pairs.variables] = False
@@ -188,7 +188,3 @@ class Rewritten:
         columns = np.concatenate((pattern.columns, np.arange(pattern.shape[1])))
         is_nonlinear = np.bincount(columns[least < most], minlength=pattern.shape[1]) > 0
         return most > 0, least < 0, is_nonlinear[self.columns]
-
-
-def _padded(values: np.ndarray, count: int, value: float) -> np.ndarray:
-    return np.concatenate((values, np.full(count, value)))

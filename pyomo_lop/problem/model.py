@@ -21,6 +21,7 @@ from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector
 
 if TYPE_CHECKING:
     from pyomo_lop.problem.kinks import Kinks
+    from pyomo_lop.problem.sums import Sums
 
 
 class Functions(Protocol):
@@ -106,6 +107,10 @@ class Problem:
     """Σ|term| for each row, if the rows hold powers or quotients that need positive arguments."""
     kinks: Callable[[], Kinks] | None = None
     """Its `abs`, `min` and `max`, if it has any."""
+    long_sums: Callable[[bool], Sums | None] | None = None
+    """If the Hessian is too dense to hold: given `maximise`, the sums that are to blame, if they are."""
+    describe_widest_term: Callable[[], str | None] = lambda: None
+    """Where the nonlinear term with the most variables is."""
 
     @property
     def n(self) -> int:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from pyomo_lop.driver import Driver
+from pyomo_lop.methods.equations import is_system_of_equations
+from pyomo_lop.problem.sums import Sums
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.nonlinear import solve_nonlinear
 from pyomo_lop.verdict.conflicts import crossed_limits, describe_violations, violated_constant_rows
@@ -28,7 +30,12 @@ def route(driver: Driver) -> Attempt:
         from pyomo_lop.router.mpec import solve_mpec
 
         return solve_mpec(driver)
-    verdict = solve_nonlinear(driver)
+    if sums := _long_sums(driver):
+        from pyomo_lop.router.sums import solve_with_sum_variables
+
+        verdict = solve_with_sum_variables(driver, sums)
+    else:
+        verdict = solve_nonlinear(driver)
     if (
         verdict.status is Status.FAILURE
         and driver.best
@@ -36,3 +43,13 @@ def route(driver: Driver) -> Attempt:
     ):
         return replace(verdict, reason=f"{verdict.reason}. Still violated: {stuck}")
     return verdict
+
+
+def _long_sums(driver: Driver) -> Sums | None:
+    """Those that stand between the method and a Hessian that it would use."""
+    problem, options = driver.problem, driver.options
+    if problem.long_sums is None or is_system_of_equations(problem):
+        return None
+    if options.method in ("fonco", "newton") or options.hessian_approximation == "limited-memory":
+        return None
+    return problem.long_sums(problem.maximise)

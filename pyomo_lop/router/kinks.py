@@ -31,8 +31,8 @@ def solve_with_kinks(driver: Driver, route: Route) -> Attempt:
     """`route` solves a problem with no regard to kinks."""
     watch = KinkWatch(driver)
     plain = WatchedDriver(watch, watch.problem, driver.options, driver.ledger, driver.test.units)
-    verdict = route(plain)
     driver.incumbent = plain.incumbent
+    verdict = route(plain)
     if not _needs_rewriting(driver, watch, verdict):
         return verdict
     start = driver.problem.start

@@ -54,7 +54,8 @@ def test_the_update_is_solved_with_but_not_formed():
     assert np.concatenate(kkt.solve(rhs[:6], rhs[6:])) == pytest.approx(np.linalg.solve(dense, rhs))
 
 
-def test_a_hessian_too_dense_to_hold_is_left_alone():
+@pytest.mark.parametrize("options", [{}, {"hessian_approximation": "limited-memory"}])
+def test_a_hessian_too_dense_to_hold_is_left_alone(options):
     """The softmax of x must be w, and the last term fixes its level."""
     n = 11_000
     weights = np.linspace(1, 2, n) / (1.5 * n)
@@ -63,5 +64,5 @@ def test_a_hessian_too_dense_to_hold_is_left_alone():
     total = pyo.quicksum(pyo.exp(x) for x in m.x.values())
     linear = pyo.quicksum(w * x for w, x in zip(weights, m.x.values(), strict=True))
     m.objective = pyo.Objective(expr=pyo.log(total) - linear + (pyo.log(total / n)) ** 2)
-    assert solve(m).status is Status.OPTIMAL
+    assert solve(m, **options).status is Status.OPTIMAL
     assert values(m) == pytest.approx(np.log(n * weights), abs=1e-5)

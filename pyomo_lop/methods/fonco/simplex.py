@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_lop.arrays import Vector, largest
+from pyomo_lop.deadline import check_deadline
 from pyomo_lop.methods.fonco.model import LinearModel
 from pyomo_lop.problem.model import Problem
 
@@ -92,6 +93,7 @@ class Simplex:
         self._highs.changeColsCost(self._columns.size, self._columns, self._costs())
 
     def advance(self, pivots: int) -> Vertex:
+        check_deadline()
         highs, model, statuses = self._highs, self._model, self._api.HighsModelStatus
         highs.setOptionValue("simplex_iteration_limit", pivots)
         highs.run()
