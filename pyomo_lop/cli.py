@@ -8,11 +8,14 @@ import io
 import json
 import math
 import os
+import re
 import shlex
 import sys
 import tempfile
+import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +25,7 @@ from pyomo_lop import nl
 from pyomo_lop.deferred import DeferredModule
 from pyomo_lop.errors import InputError
 from pyomo_lop.methods.registry import METHODS
+from pyomo_lop.nl.parse.header import LARGEST_COUNT
 from pyomo_lop.options import Options
 from pyomo_lop.options.parsing import declared_options, describe_allowed, parse_options
 from pyomo_lop.result import Attempt, Result, Status
@@ -41,10 +45,18 @@ Solves the problem in stub.nl and writes stub.sol. Options are also read from $i
   --build-asl   build PyNumero's AMPL library, which evaluates external functions
   -h, --help    show this text
 """
+_KEYWORDS = """\
+AMPL's keywords
+  objno              The objective to use, counted from 1; 0 for none. Default 1.
+  timing             Print the seconds taken: 1 to standard output, 2 to standard error, 3 to both.
+  version            Print the version before the solve. It takes no value.\
+"""
+# The bits of `timing`.
+_TO_OUTPUT, _TO_ERRORS = 1, 2
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """0 once a .sol file is written, whatever the status; 1 for bad input."""
+    """0 once a .sol file is written, whatever the status; 1 for bad input; 130 for an early Ctrl-C."""
     if arguments is None:
         _shorten_start_and_exit()
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -53,15 +65,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         for word in words:
             if word in _COMMANDS:
-                print(_COMMANDS[word]())
+                _print(_COMMANDS[word]())
                 return 0
         _solve([word for word in words if word not in ("-AMPL", "-s", "--json")], "--json" in words)
+        return 0
     except InputError as error:
-        print(f"iplop: {error}", file=sys.stderr)
-        if "--json" in words:
-            print(json.dumps({"error": str(error)}))
-        return 1
-    return 0
+        code, message = 1, str(error)
+    except MemoryError:
+        code, message = 1, "There is not enough memory to hold the problem."
+    except KeyboardInterrupt:
+        code, message = 130, "Stopped by Ctrl-C. No .sol file is written."
+    _print(f"iplop: {message}", to_errors=True)
+    if "--json" in words:
+        _print(json.dumps({"error": message}))
+    return code
 
 
 def _shorten_start_and_exit() -> None:
@@ -81,19 +98,56 @@ def _solve(words: list[str], as_json: bool) -> None:
     if not words:
         raise InputError(f"No .nl file is given.\n{_USAGE}")
     stub, *settings = words
-    options = parse_options(
-        {"print_level": 2, **_assignments(_environment_words()), **_assignments(settings)}
-    )
+    given = {"print_level": "2", **_assignments(_environment_words()), **_assignments(settings)}
+    shows_version = given.pop("version", None) is not None
+    objno, timing = _whole_number(given, "objno"), _whole_number(given, "timing", 3) or 0
+    options = parse_options(given)
     if as_json:
-        options = replace(options, print_level=0)
+        options, timing = replace(options, print_level=0), timing and _TO_ERRORS
+    elif shows_version:
+        _print(_version())
     stub = stub.removesuffix(".nl")
-    source = nl.read_nl(stub if Path(stub).is_file() and not Path(f"{stub}.nl").exists() else f"{stub}.nl")
+    moments = [time.perf_counter()]
+    path = stub if Path(stub).is_file() and not Path(f"{stub}.nl").exists() else f"{stub}.nl"
+    source = nl.read_nl(path, objno=objno)
     solution = Path(f"{stub}.sol")
     _check_writable(solution)
-    result = solve_problem(nl.make_problem(source, options.evaluator), options)
-    nl.write_sol(solution, source, result)
+    problem = nl.make_problem(source, options.evaluator)
+    moments.append(time.perf_counter())
+    result = solve_problem(problem, options, partial(_print, end=""))
+    moments.append(time.perf_counter())
+    nl.write_sol(solution, source, result, objno)
+    _print_times([*moments, time.perf_counter()], timing)
     if as_json:
-        print(json.dumps(_as_json(result), allow_nan=False))
+        _print(json.dumps(_as_json(result), allow_nan=False))
+
+
+def _print(text: str, end: str = "\n", to_errors: bool = False) -> None:
+    """Output that nobody reads any more, as after `| head -1`, is dropped, and the solve goes on."""
+    stream = sys.stderr if to_errors else sys.stdout
+    try:
+        print(text, end=end, file=stream, flush=True)
+    except OSError:
+        # Otherwise the text left in the buffer would fail again as the process ends.
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def _print_times(moments: list[float], timing: int) -> None:
+    phases = zip(("input", "solve", "output"), np.diff(moments), strict=True)
+    text = f"Seconds: {', '.join(f'{phase} {seconds:.3f}' for phase, seconds in phases)}"
+    for stream in _TO_OUTPUT, _TO_ERRORS:
+        if timing & stream:
+            _print(text, to_errors=stream == _TO_ERRORS)
+
+
+def _whole_number(given: dict[str, str], name: str, most: int = LARGEST_COUNT) -> int | None:
+    """Takes one of AMPL's standard keywords out of the options."""
+    if (text := given.pop(name, None)) is None:
+        return None
+    if not (re.fullmatch("[0-9]{1,10}", text) and int(text) <= most):
+        raise InputError(f"Option {name} must be an integer in [0, {most}], not {text!r}.")
+    return int(text)
 
 
 def _as_json(value: Any) -> Any:
@@ -115,8 +169,10 @@ def _environment_words() -> list[str]:
 
 
 def _assignments(words: list[str]) -> dict[str, str]:
-    """AMPL allows `name=value`, `name = value` and `name value`."""
-    parts = [part for word in words for part in word.split("=", 1) if part]
+    """AMPL allows `name=value`, `name = value` and `name value`, and `version` alone."""
+    parts: list[str] = []
+    for part in filter(None, (part for word in words for part in word.split("=", 1))):
+        parts += [part, "yes"] if part == "version" and not len(parts) % 2 else [part]
     if len(parts) % 2:
         raise InputError(f"Options have the form name=value, but a value is missing in {' '.join(words)!r}.")
     return dict(zip(parts[::2], parts[1::2], strict=True))
@@ -144,7 +200,12 @@ def _option_list() -> str:
             default = "none" if entry.default == "" else entry.default
             lines.append(f"  {entry.name:<18} {entry.metadata['description']}")
             lines.append(f"  {'':<18} Default {default}; {describe_allowed(entry)}.")
-    return "\n".join(lines).lstrip()
+    return "\n".join([*lines, "", _KEYWORDS]).lstrip()
+
+
+def _version() -> str:
+    """Pyomo accepts an executable as an AMPL solver only if this line mentions ASL."""
+    return f"iplop {__version__} (ASL .nl and .sol protocol)"
 
 
 def _installation() -> str:
@@ -166,9 +227,8 @@ _COMMANDS = {
     "-h": _USAGE.rstrip,
     "-?": _USAGE.rstrip,
     "--help": _USAGE.rstrip,
-    # Pyomo accepts an executable as an AMPL solver only if its version line mentions ASL.
-    "-v": lambda: f"iplop {__version__} (ASL .nl and .sol protocol)",
-    "--version": lambda: f"iplop {__version__} (ASL .nl and .sol protocol)",
+    "-v": _version,
+    "--version": _version,
     "-=": _option_list,
     "--check": _installation,
     "--build-asl": lambda: f"Built {nl.build_asl()}",

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import sysconfig
 from itertools import pairwise
+from unittest.mock import Mock
 
 import pyomo.environ as pyo
 import pytest
@@ -67,6 +68,9 @@ def test_result_codes(model, expected, tmp_path):
     [
         (["max_itre=3"], "Did you mean 'max_iter'"),
         (["tol"], "a value is missing"),
+        (["objno=2"], "has 1 objective(s)"),
+        (["objno=-1"], "objno must be an integer"),
+        (["timing=4"], "timing must be an integer in [0, 3]"),
         (["--jsno"], "Unknown flag --jsno"),
     ],
 )
@@ -87,6 +91,43 @@ def test_every_row_stands_under_its_own_heading(tmp_path, capsys):
     table = [line for line in capsys.readouterr().out.splitlines() if re.match(r" *(iter|\d+) ", line)]
     assert any("violation" in line for line in table)
     assert all(len(above) == len(line) for above, line in pairwise(table) if "iter" not in line)
+
+
+@pytest.mark.parametrize(("objno", "x", "objective"), [(1, 2, -3), (2, 3.5, 3.25), (3, 0, 0), (0, None, 0)])
+def test_objno_chooses_the_objective(objno, x, objective, tmp_path, capsys):
+    m = build([1], lambda a: (a - 1) ** 2 - 2 * a, lambda a: a <= 9, bounds=(0, None))
+    m.second = pyo.Objective(expr=m.x[0] - (m.x[0] - 3) ** 2, sense=pyo.maximize)
+    m.third = pyo.Objective(expr=5 * m.x[0])
+    path = write(m, tmp_path)
+    assert main([str(path), f"objno={objno}", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["objective"] == pytest.approx(objective, abs=1e-7)
+    assert x is None or result["x"] == pytest.approx([x], abs=1e-7)
+    assert f"objno {objno - 1} 0" in path.with_suffix(".sol").read_text("utf-8")
+
+
+@pytest.mark.parametrize("timing", range(4))
+def test_version_and_timing(stub, timing, monkeypatch, capsys):
+    monkeypatch.setenv("iplop_options", f"version timing {timing}")
+    assert main([str(stub), "print_level=0"]) == 0 and code(stub) == 0
+    output = capsys.readouterr()
+    assert output.out.startswith(f"iplop {__version__} (ASL")
+    assert ("Seconds: input" in output.out) + 2 * ("Seconds: input" in output.err) == timing
+
+
+@pytest.mark.parametrize("words", [[], ["--json"]])
+def test_a_closed_output_does_not_lose_the_solution(stub, words):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as closed:
+        run = subprocess.run([*COMMAND, stub, *words], stdout=closed, stderr=subprocess.PIPE)
+    assert (run.returncode, run.stderr, code(stub)) == (0, b"", 0)
+
+
+@pytest.mark.parametrize(("error", "expected"), [(MemoryError, 1), (KeyboardInterrupt, 130)])
+def test_reading_that_is_cut_short_gives_a_message(stub, error, expected, monkeypatch, capsys):
+    monkeypatch.setattr(nl, "read_nl", Mock(side_effect=error))
+    assert main([str(stub)]) == expected and capsys.readouterr().err.startswith("iplop: ")
 
 
 def test_json(stub, capsys):

@@ -18,15 +18,15 @@ _LONGEST_LINE = 120
 _REAL_SUFFIX_ON_VARIABLES = 4
 
 
-def write_sol(path: str | os.PathLike[str], nl: NlFile, result: Result) -> None:
-    """Replace the file at `path` in one step, so that no reader sees half of it."""
+def write_sol(path: str | os.PathLike[str], nl: NlFile, result: Result, objno: int | None = None) -> None:
+    """Replace the file at `path` in one step, so that no reader sees half of it. `objno` is read_nl's."""
     lines = [
         *_message(result.message),
         "",
         *_options(nl),
         *_numbers(result.duals),
         *_numbers(result.x),
-        f"objno 0 {result.status.ampl_code}",
+        f"objno {0 if objno is None else objno - 1} {result.status.ampl_code}",
         *_suffix("ipopt_zL_out", result.z_lower),
         *_suffix("ipopt_zU_out", result.z_upper),
         *_suffix("rc", result.z_lower + result.z_upper),

@@ -1,4 +1,4 @@
-"""The C, O and V segments as one checked forest: the defined variables, the rows, the first objective."""
+"""The C, O and V segments as one checked forest: the defined variables, the rows, one objective."""
 
 from __future__ import annotations
 
@@ -31,12 +31,13 @@ def read_expressions(segments: Segments) -> tuple[Forest, bool, tuple[bytes, ...
 
     if header.defined:
         forest = _resolve_defined(segments, forest, owners, nodes, defined)
-    if header.objectives:
-        opener = segments.openers[owners[objectives[:1]]]
+    if header.objective is not None:
+        objectives = objectives[[header.objective]]
+        opener = segments.openers[owners[objectives]]
         maximise = bool(segments.indices(segments.field(opener, 1), opener, 2, "sense (0 or 1)")[0])
     else:
         forest, objectives, maximise = forest.with_zero(), np.array([owners.size]), False
-    order = np.concatenate((np.sort(defined[defined >= 0]), rows, objectives[:1]))
+    order = np.concatenate((np.sort(defined[defined >= 0]), rows, objectives))
     if order.size != forest.tree_sizes.size or some(order[1:] < order[:-1]):
         forest = forest.select(order)
     return forest, maximise, strings

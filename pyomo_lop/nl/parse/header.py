@@ -45,6 +45,8 @@ class Header:
     """In bytes."""
     lines: int
     """Ten, and any blank lines before and among them."""
+    objective: int | None
+    """The one that is used."""
 
 
 def plain(data: bytes) -> bytes:
@@ -115,6 +117,7 @@ def read_header(data: bytes, path: str) -> Header:
         integers=integers,
         size=size,
         lines=places[-1],
+        objective=0 if sizes[2] else None,
     )
 
 

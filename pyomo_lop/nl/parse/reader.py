@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,10 +21,11 @@ from pyomo_lop.nl.parse.text import read_text
 from pyomo_lop.problem.model import Names
 
 
-def read_nl(path: str | os.PathLike[str], names: Names | None = None) -> NlFile:
+def read_nl(path: str | os.PathLike[str], names: Names | None = None, objno: int | None = None) -> NlFile:
     """Parse and check a text or binary .nl file, or raise InputError with the place and the cause.
 
-    Without `names`, those in stub.row and stub.col are used if the files exist.
+    Without `names`, those in stub.row and stub.col are used if the files exist. `objno` counts the objectives
+    from 1, with 0 for none; by default the first is used.
     """
     path = os.fspath(path)
     shown = printable(path)
@@ -33,6 +35,8 @@ def read_nl(path: str | os.PathLike[str], names: Names | None = None) -> NlFile:
     except OSError as error:
         raise InputError(f"Cannot read {shown}: {error.strerror}.") from None
     header = read_header(data, shown)
+    if objno is not None:
+        header = _with_objective(header, objno, shown)
     n, m = header.n, header.m
     names = names or names_beside(path, n, m, header.logical_rows + header.objectives)
     _refuse_discrete(header, names, shown)
@@ -66,6 +70,12 @@ def read_nl(path: str | os.PathLike[str], names: Names | None = None) -> NlFile:
         functions=functions,
         strings=strings,
     )
+
+
+def _with_objective(header: Header, objno: int, path: str) -> Header:
+    if objno > header.objectives:
+        raise InputError(f"Option objno is {objno}, but {path} has {header.objectives} objective(s).")
+    return replace(header, objective=objno - 1 if objno else None)
 
 
 def _refuse_discrete(header: Header, names: Names, path: str) -> None:

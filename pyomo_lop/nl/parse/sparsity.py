@@ -68,8 +68,12 @@ def _read_entries(segments: Segments) -> tuple[Indices, Vector]:
         order = keys.argsort(kind="stable")
         keys, coefficients = keys[order], coefficients[order]
         segments.forbid(keys[1:] == keys[:-1], lines[order[1:]], "this variable is listed twice")
-    kept = keys.searchsorted((header.m + 1) * header.n)
-    return keys[:kept], coefficients[:kept]
+    if header.objective == 0:
+        kept = keys.searchsorted((header.m + 1) * header.n)
+        return keys[:kept], coefficients[:kept]
+    objective = keys // max(header.n, 1) - header.m
+    used = (objective < 0) | (objective == header.objective)
+    return (keys - np.maximum(objective, 0) * header.n)[used], coefficients[used]
 
 
 def _through_defined(

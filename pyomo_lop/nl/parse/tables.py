@@ -128,7 +128,7 @@ def read_suffixes(segments: Segments) -> dict[tuple[int, str], Vector]:
             )
         if suffix == "scaling_factor" and some(values < 0):
             raise segments.error(opener[0], f"the scaling_factor of {name(int(values.argmin()))} is negative")
-        suffixes[target, suffix] = values
+        suffixes[target, suffix] = values[header.objective :] if target == ON_OBJECTIVES else values
     return suffixes
 
 
