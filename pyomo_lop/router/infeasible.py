@@ -10,6 +10,8 @@ concave, so it gathers the violation in few rows. It is minimised as a sequence 
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyomo_lop.arrays import Vector, largest
@@ -18,6 +20,7 @@ from pyomo_lop.methods import iplop
 from pyomo_lop.options import Options
 from pyomo_lop.problem.elastic import elastic_problem
 from pyomo_lop.problem.model import Iterate
+from pyomo_lop.problem.units import Units
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.attempt import attempt
 from pyomo_lop.router.stalls import StallDetector
@@ -26,6 +29,8 @@ from pyomo_lop.verdict.conflicts import describe_conflict
 
 # Where iterates have gone this far, rounding would blur the conflict.
 _FAR_OUT = 1e6
+# Rows this far below their units are resolved to only a few digits by the default tolerance.
+_SHRUNK = 1e-4
 _REWEIGHTINGS, _ITERATIONS_PER_ROUND = 2, 100
 
 
@@ -84,12 +89,24 @@ def _ties(driver: Driver) -> Vector:
     return np.linspace(1.0, 1.1, driver.problem.m)
 
 
+def _units_at(driver: Driver, x: Vector) -> Units:
+    """The units come from the start. Where every row has since shrunk, they shrink together.
+
+    Otherwise the least violation would be lost in the rounding of its own unit.
+    """
+    units, problem = driver.test.units, driver.problem
+    rows = problem.functions.values(x)[1]
+    sizes = np.maximum(driver.test.row_sizes(x, rows), np.abs(problem.violation(rows)))
+    share = largest(sizes / units.rows)
+    return replace(units, rows=share * units.rows) if 0 < share < _SHRUNK else units
+
+
 def _least_violation(driver: Driver, x: Vector, weights: Vector) -> Certificate | None:
     problem, given = driver.problem, driver.options
     if driver.limit_reached():
         return None
     options = Options(max_iter=given.max_iter, time_limit=given.time_limit, linear_solver=given.linear_solver)
-    side = driver.on(elastic_problem(problem, x, weights, driver.test.units), options)
+    side = driver.on(elastic_problem(problem, x, weights, _units_at(driver, x)), options)
     attempt(side, "fewest violations", iplop.iterates, give_up=StallDetector(options, _ITERATIONS_PER_ROUND))
     if side.best is None:
         return None
