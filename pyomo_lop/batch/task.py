@@ -13,6 +13,7 @@ import cloudpickle  # type: ignore[import-untyped]
 from pyomo.core.base import Param, Var
 from pyomo.core.base.block import BlockData
 
+from pyomo_lop.batch.allocator import keeping_freed_memory
 from pyomo_lop.batch.outcome import Outcome, by_name
 from pyomo_lop.errors import InputError
 from pyomo_lop.plugin.solvers.fresh import solve_fresh
@@ -47,10 +48,11 @@ def pack_shared(source: Any, options: Mapping[str, Any]) -> bytes:
 def run(shared: bytes, own: bytes) -> Outcome:
     """Every case unpacks its own model, so that none depends on those before it."""
     try:
-        _owner, source, options = pickle.loads(shared)
-        arguments = pickle.loads(own)
-        model = _with_values(source, arguments[0]) if isinstance(source, BlockData) else source(*arguments)
-        return _solve(model, options)
+        with keeping_freed_memory():
+            _owner, source, options = pickle.loads(shared)
+            arguments = pickle.loads(own)
+            is_model = isinstance(source, BlockData)
+            return _solve(_with_values(source, arguments[0]) if is_model else source(*arguments), options)
     except (Exception, SystemExit) as error:
         return failure(error)
 
