@@ -38,7 +38,8 @@ _FIRST_SHARE, _LAST_SHARE = 0.1, 1e-9
 _FIRST_DAMPING, _NEGLIGIBLE_DAMPING = 1e-4, 1e-8
 # The search ends when this many iterations remove less than a hundredth of the violation.
 _PATIENCE = 40
-_NEWTON_PATIENCE = 3
+# Newton's steps are cheap while they work, so they go on beyond the target.
+_NEWTON_PATIENCE, _NEARLY_FEASIBLE = 3, 1e-2
 
 
 @dataclass(eq=False)
@@ -84,17 +85,17 @@ def _newton_shortcut(
 ) -> Generator[Iterate, None, Vector | None]:
     """Newton's steps on the violated rows, which are blind to units. None unless they reach the target."""
     equations = Equations(problem, options.linear_solver, with_inequalities=True)
-    least, idle = math.inf, 0
+    least, best, idle = math.inf, x, 0
     for move in islice(newton_moves(equations, x, growth=0.0, patience=_NEWTON_PATIENCE), 1, None):
         violation = norm(problem.violation(problem.functions.values(move.x)[1]))
         yield Iterate(move.x, np.zeros(problem.m), {"violation": violation, "step": move.length})
-        if violation <= target:
-            return push_inside(move.x, problem.lower, problem.upper, 1e-10)
         # Inequalities can take turns at being violated.
-        least, idle = min(least, violation), idle + (0.9 * least < violation < 2 * least)
-        if idle > _NEWTON_PATIENCE:
+        idle += 0.9 * least < violation < 2 * least
+        if violation < least:
+            least, best = violation, move.x
+        if least <= min(target, _NEARLY_FEASIBLE) or idle > _NEWTON_PATIENCE:
             break
-    return None
+    return push_inside(best, problem.lower, problem.upper, 1e-10) if least <= target else None
 
 
 def _descend(

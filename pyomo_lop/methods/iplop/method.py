@@ -36,7 +36,7 @@ def _follow_path(leg: Leg) -> Path:
     state = first_state(merit, leg, weights)
     steering = Steering(merit, parameters, leg.schedule(parameters.gamma, _SOLVED_WITHIN))
     line_search = LineSearch(merit, parameters, state.point.violation)
-    lookout = Lookout(merit, leg.options.tol)
+    lookout = Lookout(merit, leg.options.tol, leg.is_first)
     move, least_shift, setback = None, 0.0, None
     for iteration in count(1):
         yield Iterate(state.point.x, state.y, _log_columns(weights, kkt.shift, move))

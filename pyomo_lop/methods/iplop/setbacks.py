@@ -13,15 +13,20 @@ from pyomo_lop.methods.iplop.state import State
 from pyomo_lop.methods.iplop.steering import remaining_violations
 
 _MOST_FAILED_SEARCHES = 3
+# If equations fix most variables and the very first step is this short, the start says too little about them.
+# Large problems of that shape are discretisations, whose first guess is worth more than early feasibility.
+_MOSTLY, _JAMMED, _SMALL = 0.8, 1e-2, 200
 _MOST_STRUGGLES, _MOST_RUNAWAYS = 8, 10
 # Relative to the objective's gradient.
 _RUNAWAY_MULTIPLIER, _HOPELESS_MULTIPLIER = 1e6, 1e10
 
 
 class Lookout:
-    def __init__(self, merit: Merit, tol: float) -> None:
+    def __init__(self, merit: Merit, tol: float, is_first: bool) -> None:
         self._merit = merit
         self._tol = tol
+        n = merit.problem.n
+        self._may_jam = is_first and n <= _SMALL and merit.equations.size >= _MOSTLY * n
         self._failed_searches = 0
         self._struggles = self._runaways = 0.0
         self._violation_to_beat = math.inf
@@ -30,9 +35,10 @@ class Lookout:
         self, state: State, step: Step, move: Move | None, weights: Weights, shift: float
     ) -> Setback | None:
         point = state.point
+        is_jammed, self._may_jam = self._may_jam and move and move.length < _JAMMED, False
         self._failed_searches = 0 if move else self._failed_searches + 1
         if point.violation > 0 and self._is_infeasible(state, weights):
-            if move is None or self._struggle(state, step, move, weights) >= _MOST_STRUGGLES:
+            if move is None or is_jammed or self._struggle(state, step, move, weights) >= _MOST_STRUGGLES:
                 return Setback.INFEASIBLE
         elif move is not None and self._runaway(state, move, shift) >= _MOST_RUNAWAYS:
             return Setback.STUCK
