@@ -5,6 +5,7 @@ import pytest
 
 import pyomo_lop  # noqa: F401
 from models import CASES
+from models.applied.oscillator import oscillator
 from models.applied.power_flow import power_mismatch
 from models.process.cascade import cascade, cascade_solution
 
@@ -36,3 +37,15 @@ def test_the_cascade_agrees_with_the_recursion(tanks):
     model = cascade(tanks)
     pyo.SolverFactory("iplop").solve(model)
     assert [each.value for each in model.concentration.values()] == pytest.approx(cascade_solution(tanks))
+
+
+@pytest.mark.parametrize("factor", [0.97, 1.03])
+def test_a_warm_solve_beats_a_cold_one_when_the_active_set_moves(factor):
+    model, solver = oscillator(1000), pyo.SolverFactory("iplop_persistent")
+    solver.solve(model)
+    model.initial_position.value *= factor
+    fresh = oscillator(1000)
+    fresh.initial_position.value = factor
+    warm, cold = solver.solve(model).iplop, pyo.SolverFactory("iplop").solve(fresh).iplop
+    assert warm.objective == pytest.approx(cold.objective, rel=1e-7)
+    assert warm.iterations < cold.iterations

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_lop.arrays import Vector
-from pyomo_lop.driver import Driver
+from pyomo_lop.driver import Driver, GiveUp
 from pyomo_lop.errors import InputError
 from pyomo_lop.methods.equations import is_system_of_equations
 from pyomo_lop.methods.registry import METHODS
@@ -19,10 +19,13 @@ from pyomo_lop.options import Options
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.attempt import attempt
 from pyomo_lop.router.infeasible import explain_infeasibility, infeasible_verdict, seek_certificate, unproven
-from pyomo_lop.router.stalls import StallDetector
+from pyomo_lop.router.stalls import Contraction, StallDetector
 from pyomo_lop.verdict.certificates import Certificate
 
-_WARM_ITERATIONS = 30
+# While the active set stays, each warm step leaves less than this share of the error.
+_WARM_CONTRACTION = 0.5
+# Once it moves, room beside the old bounds lets many of them change in one step.
+_WARM_PUSH = 3e-3
 _FALLBACK_ITERATIONS = 600
 _RESTARTS = 6
 # Up to this many variables and rows, further attempts cost next to nothing.
@@ -35,6 +38,7 @@ class _Trial(NamedTuple):
     options: Options
     start: Vector | None = None
     most_iterations: float = _FALLBACK_ITERATIONS
+    give_up: GiveUp | None = None
 
 
 def solve_nonlinear(driver: Driver) -> Attempt:
@@ -54,7 +58,7 @@ def _try_in_turn(driver: Driver) -> Attempt:
     verdicts: list[Attempt] = []
     certificate = None
     for trial in _trials(driver):
-        stalls = StallDetector(driver.options, trial.most_iterations)
+        stalls = trial.give_up or StallDetector(driver.options, trial.most_iterations)
         label = trial.method + trial.note
         verdict = attempt(driver, label, METHODS[trial.method].iterates, trial.options, trial.start, stalls)
         verdicts.append(verdict)
@@ -85,9 +89,11 @@ def _trials(driver: Driver) -> Iterator[_Trial]:
     if is_system_of_equations(problem):
         yield _Trial("newton", "", options)
     if options.warmstart and problem.start_duals is not None:
-        yield _Trial("iprm", ", warm", options, most_iterations=_WARM_ITERATIONS)
-    yield _Trial("iplop", "", options, most_iterations=math.inf)
+        yield _Trial("iprm", ", warm", options, give_up=Contraction(_WARM_CONTRACTION))
+        pushed = replace(options, method_settings={"bound_push": _WARM_PUSH, **options.method_settings})
+        yield _Trial("iplop", ", warm", pushed)
     options = replace(options, warmstart=False)
+    yield _Trial("iplop", "", options, most_iterations=math.inf)
     if driver.best and driver.has_met_feasibility:
         yield _Trial("iplop", ", from the best point", _with(options, mu_init=1e-4), driver.best.x)
     yield _Trial("l2ipm", "", options)

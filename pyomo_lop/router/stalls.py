@@ -51,3 +51,15 @@ class StallDetector:
             or self._tol < now.violation < 0.9 * before.violation
             or now.objective < before.objective - 1e-5 * abs(now.objective)
         )
+
+
+class Contraction:
+    """Ends an attempt at the first step that leaves more than a share of the error."""
+
+    def __init__(self, share: float) -> None:
+        self._share = share
+        self._error = math.inf
+
+    def __call__(self, point: Assessment) -> str | None:
+        previous, self._error = self._error, point.error
+        return "the active set has moved" if point.error > self._share * previous else None

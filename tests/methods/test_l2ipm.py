@@ -103,7 +103,7 @@ def test_the_slope_of_a_step_is_that_of_the_merit_function(corrected: bool, tmp_
     problem = problem_of(minimise(m, x * y + z**2, x**2 + y**2 <= 1, x + z >= 1, x * z + y == 1), tmp_path)
     domain, merit = Domain(problem, keeps_rows=False), Merit(0.1, 10.0)
     kkt = KktSystem(problem.functions.hessian_pattern, problem.functions.jacobian_pattern)
-    state = first_state(domain, Leg(Scaled.identity(problem), kkt, merit.mu, True, parse_options({})))
+    state = first_state(domain, Leg(Scaled.identity(problem), kkt, merit.mu, True, 0.0, parse_options({})))
     point, hessian = state.point, lagrangian_hessian(problem, state.point.x, state.y)
     step = NewtonSystem(kkt, domain, state, hessian, merit, 0.0).step(corrected)
     ahead, behind = (

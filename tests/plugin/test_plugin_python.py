@@ -285,9 +285,19 @@ def test_pyomos_reactor_with_equations(example, kind):
     m.reactor = ExternalGreyBoxBlock(
         external_model=getattr(example("react_example.reactor_model_residuals"), kind)()
     )
+    # From concentrations of 1, a solve may end at another local maximum, where nothing flows.
+    for name in "ca", "cb", "cc", "cd":
+        m.reactor.inputs[name].value = 2000
     m.reactor.inputs["caf"].fix(10000)
     m.ratio = pyo.Objective(expr=m.reactor.outputs["cb_ratio"], sense=pyo.maximize)
     assert solve_optimally(m).objective == near(0.15190409266, 1e-8)
+
+
+@pytest.mark.parametrize("variant", ["output", "output_scaling", "obj", "pyomo_variables"])
+def test_pyomos_reactor_from_its_own_start(example, variant):
+    module = example("react_example.maximize_cb_ratio_residuals")
+    m = getattr(module, f"maximize_cb_ratio_residuals_with_{variant}")()
+    assert m.reactor.inputs["sv"].value == near(1.26541996, 1e-3)
 
 
 def test_pyomos_boxes_with_objectives(example):

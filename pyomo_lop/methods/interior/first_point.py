@@ -15,17 +15,22 @@ _LARGEST_FIRST_MULTIPLIER = 1e3
 
 def least_gaps(leg: Leg, sides: Sides) -> Vector:
     """The gaps that the rows' sides start with, at least. A warm start puts them near the central path."""
+    sizes = np.maximum(1.0, np.abs(sides.limit))
     if leg.scaled.problem.start_duals is None:
-        return min(1e-2, leg.tau) * np.maximum(1.0, np.abs(sides.limit))
-    return leg.tau / np.maximum(_given_multipliers(leg, sides), math.sqrt(leg.tau))
+        return min(1e-2, leg.tau) * sizes
+    central = leg.tau / np.maximum(_given_multipliers(leg, sides), math.sqrt(leg.tau))
+    return np.maximum(central, leg.push * sizes)
 
 
 def first_multipliers(leg: Leg, sides: Sides, gaps: Vector) -> tuple[Vector, Vector]:
     """y, of which only the equations' entries count, and the multipliers u of the sides."""
     tau, y = leg.tau, leg.scaled.problem.start_duals
     if y is not None:
+        u = _given_multipliers(leg, sides)
+        # Multipliers leave zero as the gaps did, so that an inactive side can become active in one step.
+        u += 3 * leg.push * u.sum() / max(u.size, 1)
         # A multiplier far from its bound is left over from a residual, and would hold the variable back.
-        return y, np.clip(_given_multipliers(leg, sides), tau / gaps, max(1e3 * tau, math.sqrt(tau)) / gaps)
+        return y, np.clip(u, tau / gaps, max(1e3 * tau, math.sqrt(tau), 1e3 * leg.push) / gaps)
     u = np.ones(sides.count) if leg.is_first else np.minimum(tau / gaps, _LARGEST_FIRST_MULTIPLIER)
     return _least_squares_multipliers(leg, sides, u), u
 

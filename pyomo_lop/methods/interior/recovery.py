@@ -42,6 +42,8 @@ class Leg(NamedTuple):
     kkt: KktSystem
     tau: float
     is_first: bool
+    push: float
+    """How far its start was moved from the bounds, relatively."""
     options: Options
 
     def schedule(self, gamma: float, within: float) -> BarrierSchedule:
@@ -87,7 +89,8 @@ def with_recovery(
     target, fresh_starts, is_first = math.inf, 0, True
     while True:
         scaled = Scaled.at(problem, problem.start, options.scaling)
-        setback, x, y, tau = yield from scaled.restoring(follow(Leg(scaled, kkt, tau, is_first, options)))
+        leg = Leg(scaled, kkt, tau, is_first, push if is_first else 0.0, options)
+        setback, x, y, tau = yield from scaled.restoring(follow(leg))
         reached, duals, is_first = scaled.restore(Iterate(x, y)), None, False
         x = reached.x
         if setback is Setback.INFEASIBLE:
