@@ -26,7 +26,7 @@ def parse_options(given: Mapping[str, Any]) -> Options:
     """Check every name and value. Values may be text, as on a command line."""
     common = _common_options()
     # Looking up any other name imports every method.
-    given = dict(given) if given.keys() <= common.keys() else translate(given, _names_of(given))
+    given = translate(given, () if given.keys() <= common.keys() else _names_of(given))
     callback = given.pop("callback", None)
     if callback is not None and not callable(callback):
         raise InputError(f"Option callback must be a function of one argument, not {callback!r}.")
