@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector, largest
+from pyomo_lop.arrays import Vector, dot, largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
 
@@ -14,7 +14,7 @@ from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
 _INFINITE, _RUNAWAY = 1e20, 1e50
 # The ray of the latest step is probed whenever the iterates have grown by this factor, from this size on.
 _GROWTH, _FIRST_PROBE = 4.0, 1e7
-_ROUNDING = 1e-13
+_ROUNDING, _LARGEST_GAIN = 1e-13, 1e-3
 
 
 class Divergence:
@@ -36,6 +36,8 @@ class Divergence:
         is_abyssal = point.objective < -_INFINITE * self._units.objective
         if (size < self._next_probe and not is_abyssal) or not self._is_feasible(point.x, self._test.tol):
             return False
+        if self._gains_from_violation(point):
+            return False
         if is_abyssal and (size >= _INFINITE or self._falls_to_overflow(point.x, step)):
             return True
         self._next_probe = _GROWTH * size
@@ -47,6 +49,11 @@ class Divergence:
         if largest(sizes) <= _RUNAWAY:
             return None
         return f"the iterates diverge: {self._problem.names.variable(int(sizes.argmax()))} runs away"
+
+    def _gains_from_violation(self, point: Assessment) -> bool:
+        """Far out, the whole fall can come from a tolerated violation, as that of -a²b does under b = 0."""
+        violations = self._problem.violation(self._problem.functions.values(point.x)[1])
+        return dot(np.abs(point.y), np.abs(violations)) > _LARGEST_GAIN * abs(point.objective)
 
     def _is_unbounded_ray(self, x: Vector, step: Vector) -> bool:
         """Whether the ray stays feasible and the objective falls unabated, tenfold by tenfold to 1e20."""
