@@ -15,6 +15,7 @@ from benchmarks.collection.sol import Answer, parse_sol
 from benchmarks.collection.solvers import Solver
 from benchmarks.collection.summary import summary
 from benchmarks.collection.text import as_text
+from benchmarks.papers import main as run_papers
 from benchmarks.speed.__main__ import main as run_speed
 from benchmarks.speed.phases import PHASES, split
 from benchmarks.speed.solves import Comparison
@@ -154,6 +155,15 @@ def test_a_sweep_in_process_gives_iterations_only(tmp_path):
     runs = read_runs([tmp_path / "runs.csv"])
     assert [(run.solver, run.verdict) for run in runs] == [("iplop p=1", "solved"), ("iplop p=4/3", "solved")]
     assert [picture.name for picture in tmp_path.glob("*.png")] == ["iterations.png"]
+
+
+@pytest.mark.parametrize(
+    ("claim", "row"), [("order", "| files: solved, of 1 | 1 | 1 |"), ("pivots", "| solved | 1 | 1 |")]
+)
+def test_the_papers_claims_are_counted(claim, row, tmp_path, capsys):
+    write(parabola(), tmp_path / "p.nl")
+    run_papers([claim, str(tmp_path), "--every=25", "--rho0=1000"])
+    assert row in capsys.readouterr().out
 
 
 def test_the_obstacle_program_has_the_obstacle_problems_solution():
