@@ -42,7 +42,7 @@ def test_case_of_pyomo(name, group, test, monkeypatch):
         pytest.skip(f"not applicable: {NOT_APPLICABLE[test.__name__]}")
     solver = SolverFactory.get_class(name)
     # The suite asks only these solvers for duals, and allows only Ipopt a local verdict of infeasibility.
-    monkeypatch.setattr(suite, "dual_solvers", [(name, solver)])
+    monkeypatch.setattr(suite, "dual_solvers", [(name, solver)], raising=False)
     monkeypatch.setattr(suite, "Ipopt", solver)
     monkeypatch.setitem(LegacySolverFactory._cls, f"{name}_v2", pyo.SolverFactory.get_class(name))
     arguments = (name, solver, None)[: len(inspect.signature(test).parameters) - 1]

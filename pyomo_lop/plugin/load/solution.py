@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
-from pyomo.contrib.solver.common.solution_loader import SolutionLoader
+from pyomo.contrib.solver.common import solution_loader
 from pyomo.core.base import Suffix
 from pyomo.core.staleflag import StaleFlagManager
 
@@ -20,8 +20,11 @@ from pyomo_lop.result import Result, Status
 
 SUFFIXES = "dual", "rc", "ipopt_zL_out", "ipopt_zU_out"
 
+# Older releases of Pyomo have the second name.
+_Loader: Any = getattr(solution_loader, "SolutionLoader", None) or solution_loader.SolutionLoaderBase
 
-class Solution(SolutionLoader):
+
+class Solution(_Loader):
     """Holds nothing of the evaluator, so results stay light and valid after later solves."""
 
     def __init__(
@@ -82,6 +85,10 @@ class Solution(SolutionLoader):
     def get_number_of_solutions(self) -> int:
         return 1
 
+    def load_solution(self) -> None:
+        self.load_vars()
+        self.load_import_suffixes()
+
     def load_vars(self, vars_to_load: Sequence[Any] | None = None) -> None:
         self.loaded = True
         if self._is_only_a_check:
@@ -104,6 +111,9 @@ class Solution(SolutionLoader):
         if vars_to_load is None:
             return values
         return ComponentMap((variable, values.get(variable, variable.value)) for variable in vars_to_load)
+
+    get_primals = get_vars
+    """Its name in older releases of Pyomo."""
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
         duals = dict(self.suffix("dual"))

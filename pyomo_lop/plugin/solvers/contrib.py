@@ -101,6 +101,8 @@ class Solver(SolverBase):
         if solution.objective is not None and status in (SolutionStatus.optimal, SolutionStatus.feasible):
             results.incumbent_objective = result.objective
         results.extra_info.iteration_count = result.iterations
+        if "iteration_count" in results:  # Its place in older releases of Pyomo.
+            results.iteration_count = result.iterations
         results.extra_info.solver_message = result.message
         results.extra_info.iplop = result
         return results
@@ -112,6 +114,7 @@ class PersistentSolver(Solver, PersistentSolverBase):
     CONFIG = PersistentSolverConfig()
 
     def __init__(self, **settings: Any) -> None:
+        settings.pop("treat_fixed_vars_as_params", None)  # From older Pyomo; it changes no answer.
         super().__init__(**settings)
         self._resolver = Resolver()
 
