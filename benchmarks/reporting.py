@@ -41,13 +41,18 @@ def note(text: str) -> None:
 
 def machine(peers: Iterable[str] = ()) -> str:
     """The hardware and the versions, with those of these executables."""
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 1e9
     versions = [f"Python {platform.python_version()}", f"pyomo_lop {pyomo_lop.__version__}"]
     for peer in peers:
         answer = subprocess.run([peer, "-v"], capture_output=True, text=True, timeout=60).stdout
         versions.append(re.split(r"[,(\n]", answer)[0].strip() or peer)
-    hardware = f"{_processor()}, {os.cpu_count()} cores, {memory:.0f} GB, {platform.system()}"
+    hardware = f"{_processor()}, {os.cpu_count()} cores, {_memory()}, {platform.system()}"
     return f"{hardware}; {', '.join(versions)}."
+
+
+def _memory() -> str:
+    if sys.platform == "win32":
+        return "memory unknown"
+    return f"{os.sysconf('SC_PAGE_SIZE') * os.sysconf('SC_PHYS_PAGES') / 1e9:.0f} GB"
 
 
 def _processor() -> str:

@@ -11,7 +11,6 @@ import os
 import re
 import shlex
 import sys
-import tempfile
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -162,8 +161,13 @@ def _as_json(value: Any) -> Any:
 
 
 def _environment_words() -> list[str]:
+    text = os.environ.get("iplop_options", "")  # noqa: SIM112 (AMPL's name)
+    words = shlex.shlex(text, posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    if sys.platform == "win32":
+        words.escape = ""  # A backslash is part of a path there.
     try:
-        return shlex.split(os.environ.get("iplop_options", ""))  # noqa: SIM112 (AMPL's name)
+        return list(words)
     except ValueError as error:
         raise InputError(f"$iplop_options cannot be read: {error}.") from None
 
@@ -182,8 +186,11 @@ def _check_writable(solution: Path) -> None:
     """Fail before the solve rather than lose its result."""
     if solution.is_dir():
         raise InputError(f"Cannot write {solution}: it is a folder.")
+    # On Windows, tempfile takes a refusal for a clash of names, and tries billions of others.
+    probe = solution.with_name(f".iplop-{os.urandom(8).hex()}.tmp")
     try:
-        tempfile.TemporaryFile(dir=solution.parent).close()
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except OSError as error:
         raise InputError(f"Cannot write {solution}: {error.strerror}.") from None
 

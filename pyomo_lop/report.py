@@ -3,12 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TextIO
 
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.result import Progress, Result
 from pyomo_lop.version import __version__
 
 _ROWS_PER_HEADING = 25
+
+
+def write_to(stream: TextIO | None, text: str) -> None:
+    """A name that the console's encoding lacks is escaped. A program without a console has no stream."""
+    if stream is None:
+        return
+    try:
+        stream.write(text)
+    except UnicodeEncodeError:
+        stream.write(text.encode("ascii", "backslashreplace").decode())
+    stream.flush()
 
 
 class Report:

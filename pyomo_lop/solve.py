@@ -21,7 +21,7 @@ from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.output_file import OutputFile
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.requested_scaling import with_requested_scaling
-from pyomo_lop.report import Report
+from pyomo_lop.report import Report, write_to
 from pyomo_lop.result import Attempt, Result, Status
 from pyomo_lop.router import route
 from pyomo_lop.verdict.marginals import marginals
@@ -94,7 +94,7 @@ def _out_of_memory(problem: Problem) -> str:
 
 
 def _write_to_standard_output(text: str) -> None:
-    print(text, end="", file=sys.stdout, flush=True)
+    write_to(sys.stdout, text)
 
 
 def _result(driver: Driver, verdict: Attempt) -> Result:

@@ -15,6 +15,7 @@ The solvers `asl` and `numpy` are iplop with that evaluator. Those not installed
 from __future__ import annotations
 
 import argparse
+import signal
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -97,7 +98,8 @@ def _sections(arguments: argparse.Namespace, solvers: list[str], settings: Setti
         return report_sweeps(models(*SWEEPS), solvers, size or 20_200, arguments.steps, settings)
     workloads = [WORKLOADS[name] for name in models(*_GROUPS)]
     workloads = [replace(each, size=size) if size and each.size else each for each in workloads]
-    return report_solves(workloads, solvers, settings, arguments.repeats, not arguments.no_phases)
+    with_phases = not arguments.no_phases and hasattr(signal, "setitimer")
+    return report_solves(workloads, solvers, settings, arguments.repeats, with_phases)
 
 
 if __name__ == "__main__":

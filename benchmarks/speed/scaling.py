@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import multiprocessing
-import resource
 import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -62,5 +61,7 @@ def _footprint(model: str, evaluator: str, size: int, settings: Settings) -> Foo
 
 
 def _peak_megabytes() -> float:
+    import resource  # Windows lacks it, and the other benchmarks run there.
+
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6

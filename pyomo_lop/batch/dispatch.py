@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
+import queue
 import uuid
-from collections.abc import Generator, Mapping
-from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from collections.abc import Collection, Generator, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, Future
 
 from pyomo_lop.batch import task
 from pyomo_lop.batch.outcome import Outcome
 from pyomo_lop.batch.processes import LocalProcesses
 
 _LOGGER = logging.getLogger("pyomo_lop")
+# On Windows, Ctrl-C is noticed only once a wait has ended.
+_LONGEST_WAIT = 0.2
 
 Tasks = Mapping[int, bytes]
 Finished = Generator[tuple[int, Outcome], None, None]
@@ -55,7 +59,7 @@ def _attempt(
                 futures[executor.submit(_run, shared, own, uuid.uuid4().hex)] = index
             except BrokenExecutor as error:
                 lost[index] = error
-        for future in as_completed(futures):
+        for future in _as_completed(futures):
             try:
                 outcome = future.result()
             except Exception as error:
@@ -66,6 +70,17 @@ def _attempt(
         for future in futures:
             future.cancel()
     return lost
+
+
+def _as_completed(futures: Collection[Future[Outcome]]) -> Iterator[Future[Outcome]]:
+    finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    left = len(futures)
+    while left:
+        with contextlib.suppress(queue.Empty):
+            yield finished.get(timeout=_LONGEST_WAIT)
+            left -= 1
 
 
 def _run(shared: bytes, own: bytes, ticket: str) -> Outcome:

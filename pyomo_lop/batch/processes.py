@@ -19,7 +19,13 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-_THREAD_LIMITS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"
+_THREAD_LIMITS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "RAYON_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
 # The pipes are set aside before the caller's imports, so that what is printed goes to standard error.
 _WORKER = """
 import sys

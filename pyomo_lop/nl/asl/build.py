@@ -85,7 +85,8 @@ def _link(command: list[str], prefix: Path) -> None:
 
     folder = prefix / "lib"
     for name in _LIBRARY_NAMES:
-        libraries = [f"-L{folder}", f"-Wl,-rpath,{folder}", f"-l{name}", "-ldl"]
+        libraries = [f"-L{folder}", f"-Wl,-rpath,{folder}", f"-l{name}"]
+        libraries += [] if sys.platform == "win32" else ["-ldl"]
         run = subprocess.run([*command, *libraries], capture_output=True, text=True, errors="replace")
         if run.returncode == 0:
             return

@@ -54,6 +54,9 @@ class Library:
 
     def open(self, stub: str, owner: object) -> int:
         """A handle on the model in stub.nl, which lives as long as its owner."""
+        if sys.platform == "win32" and not stub.isascii():
+            # ASL would read the name in the system's code page, and end the process on finding no file.
+            raise OSError(f"ASL cannot open {stub}.nl")
         with LOCK:
             self._free_dropped()
             handle = self._new(os.fsencode(stub), b"")
@@ -88,6 +91,7 @@ def _candidates() -> Iterator[str]:
     folders = [
         str(pyomo_folder() / "lib"),
         *os.environ.get("LD_LIBRARY_PATH", "").split(os.pathsep),
+        *os.environ.get("DYLD_LIBRARY_PATH", "").split(os.pathsep),
         str(pyomo_folder() / "bin"),
         *os.environ.get("PATH", "").split(os.pathsep),
         os.path.join(sys.prefix, "lib"),

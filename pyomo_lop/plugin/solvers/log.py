@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any, TextIO
 
+from pyomo_lop.report import write_to
+
 Write = Callable[[str], object]
 
 
@@ -16,7 +18,6 @@ def log_to(streams: Sequence[TextIO], options: dict[str, Any]) -> Write | None:
 
     def write(text: str) -> None:
         for stream in streams:
-            stream.write(text)
-            stream.flush()
+            write_to(stream, text)
 
     return write
