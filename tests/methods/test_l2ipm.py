@@ -18,7 +18,7 @@ from pyomo_lop import Result, Status, nl
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.methods import l2ipm
 from pyomo_lop.methods.interior.barrier import lagrangian_hessian
-from pyomo_lop.methods.interior.recovery import Leg
+from pyomo_lop.methods.interior.run import Run
 from pyomo_lop.methods.l2ipm.merit import Domain, Merit
 from pyomo_lop.methods.l2ipm.newton import NewtonSystem, Step, is_safe_correction
 from pyomo_lop.methods.l2ipm.penalty import Penalty
@@ -103,7 +103,7 @@ def test_the_slope_of_a_step_is_that_of_the_merit_function(corrected: bool, tmp_
     problem = problem_of(minimise(m, x * y + z**2, x**2 + y**2 <= 1, x + z >= 1, x * z + y == 1), tmp_path)
     domain, merit = Domain(problem, keeps_rows=False), Merit(0.1, 10.0)
     kkt = KktSystem(problem.functions.hessian_pattern, problem.functions.jacobian_pattern)
-    state = first_state(domain, Leg(Scaled.identity(problem), kkt, merit.mu, True, 0.0, parse_options({})))
+    state = first_state(domain, Run(Scaled.identity(problem), kkt, merit.mu, True, 0.0, parse_options({})))
     point, hessian = state.point, lagrangian_hessian(problem, state.point.x, state.y)
     step = NewtonSystem(kkt, domain, state, hessian, merit, 0.0).step(corrected)
     ahead, behind = (

@@ -1,4 +1,4 @@
-"""The gaps and multipliers with which a barrier method begins a leg, cold or warm."""
+"""The gaps and multipliers with which a barrier method begins a run, cold or warm."""
 
 from __future__ import annotations
 
@@ -7,36 +7,36 @@ import math
 import numpy as np
 
 from pyomo_lop.arrays import Vector, largest
-from pyomo_lop.methods.interior.recovery import Leg
+from pyomo_lop.methods.interior.run import Run
 from pyomo_lop.methods.interior.sides import Sides
 
 _LARGEST_FIRST_MULTIPLIER = 1e3
 
 
-def least_gaps(leg: Leg, sides: Sides) -> Vector:
+def least_gaps(run: Run, sides: Sides) -> Vector:
     """The gaps that the rows' sides start with, at least. A warm start puts them near the central path."""
     sizes = np.maximum(1.0, np.abs(sides.limit))
-    if leg.scaled.problem.start_duals is None:
-        return min(1e-2, leg.tau) * sizes
-    central = leg.tau / np.maximum(_given_multipliers(leg, sides), math.sqrt(leg.tau))
-    return np.maximum(central, leg.push * sizes)
+    if run.scaled.problem.start_duals is None:
+        return min(1e-2, run.tau) * sizes
+    central = run.tau / np.maximum(_given_multipliers(run, sides), math.sqrt(run.tau))
+    return np.maximum(central, run.push * sizes)
 
 
-def first_multipliers(leg: Leg, sides: Sides, gaps: Vector) -> tuple[Vector, Vector]:
+def first_multipliers(run: Run, sides: Sides, gaps: Vector) -> tuple[Vector, Vector]:
     """y, of which only the equations' entries count, and the multipliers u of the sides."""
-    tau, y = leg.tau, leg.scaled.problem.start_duals
+    tau, y = run.tau, run.scaled.problem.start_duals
     if y is not None:
-        u = _given_multipliers(leg, sides)
+        u = _given_multipliers(run, sides)
         # Multipliers leave zero as the gaps did, so that an inactive side can become active in one step.
-        u += 3 * leg.push * u.sum() / max(u.size, 1)
+        u += 3 * run.push * u.sum() / max(u.size, 1)
         # A multiplier far from its bound is left over from a residual, and would hold the variable back.
-        return y, np.clip(u, tau / gaps, max(1e3 * tau, math.sqrt(tau), 1e3 * leg.push) / gaps)
-    u = np.ones(sides.count) if leg.is_first else np.minimum(tau / gaps, _LARGEST_FIRST_MULTIPLIER)
-    return _least_squares_multipliers(leg, sides, u), u
+        return y, np.clip(u, tau / gaps, max(1e3 * tau, math.sqrt(tau), 1e3 * run.push) / gaps)
+    u = np.ones(sides.count) if run.is_first else np.minimum(tau / gaps, _LARGEST_FIRST_MULTIPLIER)
+    return _least_squares_multipliers(run, sides, u), u
 
 
-def _given_multipliers(leg: Leg, sides: Sides) -> Vector:
-    problem = leg.scaled.problem
+def _given_multipliers(run: Run, sides: Sides) -> Vector:
+    problem = run.scaled.problem
     y, z = problem.start_duals, problem.start_bound_duals
     assert y is not None
     if z is None:
@@ -45,16 +45,16 @@ def _given_multipliers(leg: Leg, sides: Sides) -> Vector:
     return np.maximum(sides.along(z, y), 0.0)
 
 
-def _least_squares_multipliers(leg: Leg, sides: Sides, u: Vector) -> Vector:
+def _least_squares_multipliers(run: Run, sides: Sides, u: Vector) -> Vector:
     """The y that cancels most of the gradient, or zeros if it is so large that it would mislead."""
-    problem = leg.scaled.problem
+    problem = run.scaled.problem
     # The multipliers of linear rows do not enter the Hessian, so the first step finds them as well.
     if np.count_nonzero(problem.equalities & ~problem.linear_rows):
         gradient, jacobian = problem.functions.derivatives(problem.start)
         z, y = sides.signed_total(u)
-        leg.kkt.factorise(None, jacobian, np.ones(problem.n), np.where(problem.equalities, 1e-8, 1.0))
+        run.kkt.factorise(None, jacobian, np.ones(problem.n), np.where(problem.equalities, 1e-8, 1.0))
         y = (
-            leg.kkt.solve(gradient - jacobian.transpose_dot(y) - z, np.zeros(problem.m))[1]
+            run.kkt.solve(gradient - jacobian.transpose_dot(y) - z, np.zeros(problem.m))[1]
             * problem.equalities
         )
         if largest(y) <= _LARGEST_FIRST_MULTIPLIER:

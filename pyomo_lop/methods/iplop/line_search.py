@@ -13,10 +13,10 @@ import numpy as np
 from pyomo_lop.arrays import EPSILON, largest, norm
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.methods.interior.barrier import has_derivatives
+from pyomo_lop.methods.interior.state import State
 from pyomo_lop.methods.iplop.merit import Merit, Point, Weights
 from pyomo_lop.methods.iplop.newton import NewtonSystem, Step
 from pyomo_lop.methods.iplop.parameters import Parameters
-from pyomo_lop.methods.iplop.state import State
 
 SHORT_STEP = 0.1
 
@@ -50,7 +50,7 @@ class LineSearch:
         self._filter: list[tuple[float, float]] = []
         self._filter_tau = 0.0
 
-    def search(self, state: State, system: NewtonSystem, step: Step, weights: Weights) -> Move | None:
+    def search(self, state: State[Point], system: NewtonSystem, step: Step, weights: Weights) -> Move | None:
         point, parameters = state.point, self._parameters
         if weights.tau != self._filter_tau:
             self._filter, self._filter_tau = [], weights.tau
@@ -81,7 +81,9 @@ class LineSearch:
         except EvaluationError:
             return None
 
-    def _corrected(self, state: State, system: NewtonSystem, refused: Move, weights: Weights) -> Move | None:
+    def _corrected(
+        self, state: State[Point], system: NewtonSystem, refused: Move, weights: Weights
+    ) -> Move | None:
         """Bend the step along the rows' curvature, for as long as that brings the violation down."""
         point, latest = state.point, refused
         for _ in range(_MOST_CORRECTIONS):
@@ -99,7 +101,7 @@ class LineSearch:
             latest = Move(trial, bent, length, 1)
         return None
 
-    def _accepts(self, state: State, trial: Point, move: Move, weights: Weights) -> bool:
+    def _accepts(self, state: State[Point], trial: Point, move: Move, weights: Weights) -> bool:
         """Whether the trial point delivers what the move promised."""
         point, step, length = state.point, move.step, move.length
         if not trial.violation <= self._largest_violation or _overpays(state, trial, move, weights):
@@ -135,7 +137,7 @@ class LineSearch:
         return True
 
 
-def _overpays(state: State, trial: Point, move: Move, weights: Weights) -> bool:
+def _overpays(state: State[Point], trial: Point, move: Move, weights: Weights) -> bool:
     """Whether the objective rises far beyond what the multipliers say that feasibility is worth."""
     point = state.point
     rise = trial.barrier_objective - point.barrier_objective

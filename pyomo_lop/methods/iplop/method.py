@@ -1,71 +1,96 @@
-"""IPLOP's main loop."""
+"""One iteration of IPLOP."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector
-from pyomo_lop.linalg.kkt import SingularSystem
-from pyomo_lop.methods.interior.barrier import lagrangian_hessian
-from pyomo_lop.methods.interior.recovery import Exit, Leg, Path, Setback, with_recovery
+from pyomo_lop.arrays import SparseMatrix, Vector
+from pyomo_lop.methods.interior.barrier import positive_gaps
+from pyomo_lop.methods.interior.first_point import first_multipliers, least_gaps
+from pyomo_lop.methods.interior.loop import barrier_iterates
+from pyomo_lop.methods.interior.run import Restart, Run
+from pyomo_lop.methods.interior.state import State, state_at
 from pyomo_lop.methods.iplop.line_search import SHORT_STEP, LineSearch, Move, step_length
-from pyomo_lop.methods.iplop.merit import Merit, Weights
+from pyomo_lop.methods.iplop.merit import Merit, Point, Weights
 from pyomo_lop.methods.iplop.newton import NewtonSystem
 from pyomo_lop.methods.iplop.parameters import Parameters
-from pyomo_lop.methods.iplop.setbacks import Lookout
-from pyomo_lop.methods.iplop.state import State, first_state
+from pyomo_lop.methods.iplop.safeguards import Safeguards
 from pyomo_lop.methods.iplop.steering import Steering
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
 
+# Each raise of the penalties costs a factorisation, and the next iteration can raise them again.
 _MOST_RAISES = 3
+# Only the last barrier problem matters, so the others are solved to this multiple of τ.
 _SOLVED_WITHIN = 100.0
 
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
     parameters = options.parameters(Parameters)
-    return with_recovery(_follow_path, problem, options, parameters.mu_init, parameters.bound_push)
+    return barrier_iterates(_Iplop, problem, options, parameters.mu_init, parameters.bound_push)
 
 
-def _follow_path(leg: Leg) -> Path:
-    problem, kkt, parameters = leg.scaled.problem, leg.kkt, leg.options.parameters(Parameters)
-    merit, weights = Merit(problem), Weights(leg.tau, parameters.rho0, parameters.r0, leg.options.p)
-    state = first_state(merit, leg, weights)
-    steering = Steering(merit, parameters, leg.schedule(parameters.gamma, _SOLVED_WITHIN))
-    line_search = LineSearch(merit, parameters, state.point.violation)
-    lookout = Lookout(merit, leg.options.tol, leg.is_first)
-    move, least_shift, setback = None, 0.0, None
-    for iteration in count(1):
-        yield Iterate(state.point.x, state.y, _log_columns(weights, kkt.shift, move))
-        if leg.is_out_of_scale(iteration, state.point.x):
-            return Exit(Setback.OUT_OF_SCALE, state.point.x, state.y, weights.tau)
+class _Iplop:
+    def __init__(self, run: Run) -> None:
+        self._kkt, self._parameters = run.kkt, run.options.parameters(Parameters)
+        self._merit = merit = Merit(run.scaled.problem)
+        self._weights = Weights(run.tau, self._parameters.rho0, self._parameters.r0, run.options.p)
+        self.state = _first_state(merit, run, self._weights)
+        self._steering = Steering(
+            merit, self._parameters, run.schedule(self._parameters.gamma, _SOLVED_WITHIN)
+        )
+        self._line_search = LineSearch(merit, self._parameters, self.state.point.violation)
+        self._safeguards = Safeguards(merit, run.options.tol, run.is_first)
+        self._move: Move | None = None
 
-        hessian = lagrangian_hessian(problem, state.point.x, state.y)
-        steered = steering.before_step(state, weights, move)
+    def advance(self, hessian: SparseMatrix | None, least_shift: float) -> Restart | None:
+        merit, state, parameters = self._merit, self.state, self._parameters
+        steered = self._steering.before_step(state, self._weights, self._move)
         for _ in range(1 + _MOST_RAISES):
-            if steered != weights:
-                weights, state.point = steered, merit.reweighted(state.point, steered)
-            try:
-                system = NewtonSystem(kkt, merit, state, hessian, weights, parameters.gamma1, least_shift)
-                step = system.descent_step()
-            except SingularSystem:
-                return Exit(Setback.STUCK, state.point.x, state.y, weights.tau)
-            steered = steering.after_step(state.point, step, weights, move)
+            if steered != self._weights:
+                self._weights, state.point = steered, merit.reweighted(state.point, steered)
+            weights = self._weights
+            system = NewtonSystem(self._kkt, merit, state, hessian, weights, parameters.gamma1, least_shift)
+            step = system.descent_step()
+            steered = self._steering.after_step(state.point, step, weights, self._move)
             if steered == weights:
                 break
 
-        move = line_search.search(state, system, step, weights)
-        if setback := lookout.check(state, step, move, weights, kkt.shift):
-            break
-        least_shift = 0.0 if move else max(1e-4, 100 * kkt.shift)
+        self._move = move = self._line_search.search(state, system, step, weights)
+        if restart := self._safeguards.check(state, step, move, weights, self._kkt.shift):
+            return restart
         if move:
-            y = state.y + move.length * move.step.y
-            state = State.at(merit, move.point, y, _moved_multipliers(state.u, move, weights.tau, parameters))
-    assert setback
-    return Exit(setback, state.point.x, state.y, weights.tau)
+            u = _moved_multipliers(state.u, move, weights.tau, parameters)
+            self.state = state_at(
+                merit.problem, merit.sides, move.point, state.y + move.length * move.step.y, u
+            )
+        return None
+
+    def remedy(self) -> Restart:
+        return Restart.COLD
+
+    @property
+    def tau(self) -> float:
+        return self._weights.tau
+
+    @property
+    def has_moved(self) -> bool:
+        return self._move is not None
+
+    def log_columns(self) -> dict[str, float]:
+        tau, rho, r, _ = self._weights
+        length, trials = (self._move.length, self._move.trials) if self._move else (0.0, 0)
+        return {"tau": tau, "rho": rho, "r": r, "shift": self._kkt.shift, "step": length, "trials": trials}
+
+
+def _first_state(merit: Merit, run: Run, weights: Weights) -> State[Point]:
+    x, sides = merit.problem.start, merit.sides
+    gaps = positive_gaps(sides, sides.slacks(x, merit.problem.functions.values(x)[1]))
+    gaps[sides.rows] = np.maximum(gaps, least_gaps(run, sides))[sides.rows]
+    point = merit.at(x, gaps, np.zeros(sides.row_count), weights)
+    return state_at(merit.problem, sides, point, *first_multipliers(run, sides, point.gaps))
 
 
 def _moved_multipliers(u: Vector, move: Move, tau: float, parameters: Parameters) -> Vector:
@@ -78,15 +103,3 @@ def _moved_multipliers(u: Vector, move: Move, tau: float, parameters: Parameters
         # The paper's rule, one multiplier at a time: a few that head for zero must not hold back the rest.
         moved = np.maximum(u + move.step.u, np.minimum(parameters.gamma_min * u, estimate))
     return np.minimum(np.maximum(moved, estimate / parameters.gamma_max), estimate * parameters.gamma_max)
-
-
-def _log_columns(weights: Weights, shift: float, move: Move | None) -> dict[str, float]:
-    length, trials = (move.length, move.trials) if move else (0.0, 0)
-    return {
-        "tau": weights.tau,
-        "rho": weights.rho,
-        "r": weights.r,
-        "shift": shift,
-        "step": length,
-        "trials": trials,
-    }

@@ -6,8 +6,7 @@ penalty's derivative in v. The new multiplier û and the changes satisfy
     Δw = a + Δv,     w û + u Δw = τ,     Δv = E (û − π),
 
 where the elasticity E > 0 stands in for the inverse of the penalty's curvature, which is negative. So
-û = base − stiffness·a, and the sides of a row add up to one diagonal entry of the KKT system. An equation has
-the row J Δx + h = −(‖h‖/r)(ŷ − centre), with the centre y (corrected step) or 0 (plain step).
+û = base − stiffness·a, as the condensed system needs. The equations have the compliance ‖h‖/r.
 """
 
 from __future__ import annotations
@@ -20,10 +19,10 @@ import numpy as np
 
 from pyomo_lop.arrays import SparseMatrix, Vector, dot, largest
 from pyomo_lop.linalg.kkt import KktSystem
-from pyomo_lop.methods.iplop.merit import Merit, Weights, penalty_slopes
-from pyomo_lop.methods.iplop.state import State
+from pyomo_lop.methods.interior.condensed import CondensedSystem
+from pyomo_lop.methods.interior.state import State
+from pyomo_lop.methods.iplop.merit import Merit, Point, Weights, penalty_slopes
 
-_NO_STIFFNESS = 1e-30
 # Multipliers that jump by this factor betray dependent equations, which then get this much compliance.
 _SUSPECT_JUMP, _DEPENDENT_COMPLIANCE = 1e7, 1e-10
 _MANY_SIDES = 50
@@ -57,13 +56,13 @@ class NewtonSystem:
         self,
         kkt: KktSystem,
         merit: Merit,
-        state: State,
+        state: State[Point],
         hessian: SparseMatrix | None,
         weights: Weights,
         largest_share: float,
         least_shift: float,
     ) -> None:
-        self._kkt, self._merit, self._state, self._weights = kkt, merit, state, weights
+        self._merit, self._state, self._weights = merit, state, weights
         sides, point, u = merit.sides, state.point, state.u
         # The damping is a force of its own. Inside u, it would cancel the barrier's stiffness as well.
         self._damping = weights.tau * sides.damping
@@ -78,15 +77,12 @@ class NewtonSystem:
             self._widths[sides.rows] += row_u * self._elasticities
             self._targets[sides.rows] += row_u * self._elasticities * self._slopes
         self._stiffness = u / self._widths
-        primal, row_stiffness = sides.total(self._stiffness)
-        self._compliance = 1 / np.maximum(row_stiffness, _NO_STIFFNESS)
+        self._system = CondensedSystem(kkt, sides, merit.equations, state, self._stiffness)
         # Where the equations leave no interior, exact steps would drive the multipliers to infinity.
         least_compliance = 1e-8 * min(weights.tau, 0.1) if sides.count else 0.0
-        self._compliance[merit.equations] = max(point.equation_violation / weights.r, least_compliance)
-        self._factorise = partial(
-            kkt.factorise, hessian, state.jacobian, primal, self._compliance, least_shift
-        )
-        self._factorise()
+        self._compliance = max(point.equation_violation / weights.r, least_compliance)
+        self._factorise = partial(self._system.factorise, hessian, least_shift=least_shift)
+        self._factorise(self._compliance)
         self._corrected = True
 
     def descent_step(self) -> Step:
@@ -94,8 +90,8 @@ class NewtonSystem:
         step = self.step()
         if self._merit.equations.size:
             if self._rows_look_dependent(step):
-                self._compliance[self._merit.equations] = _DEPENDENT_COMPLIANCE
-                self._factorise()
+                self._compliance = _DEPENDENT_COMPLIANCE
+                self._factorise(self._compliance)
                 step = self.step()
             if step.merit_slope >= 0 and self._is_penalty_compliance():
                 self._corrected = False
@@ -127,19 +123,9 @@ class NewtonSystem:
 
     def step(self, curvature: Vector | None = None) -> Step:
         """`curvature` is what the rows change by beyond their linearisation: a second-order correction."""
-        merit, state = self._merit, self._state
-        sides, point = merit.sides, state.point
+        state, sides, point = self._state, self._merit.sides, self._state.point
         base = self._targets / self._widths
-        base_z, base_y = sides.signed_total(base - self._damping)
-        if self._corrected:
-            base_y[merit.equations] = state.y[merit.equations]
-        bottom = self._compliance * (base_y - state.y) - point.residuals
-        dx, q = self._kkt.solve(
-            base_z - state.row_residual, bottom if curvature is None else bottom - curvature
-        )
-        # Taken from the row of the system, the change agrees with ŷ however stiff the side is.
-        row_change = bottom + self._compliance * q
-        gap_change = sides.along(dx, row_change)
+        dx, dy, row_change, gap_change = self._system.solve(base - self._damping, self._corrected, curvature)
         new_u = base - self._stiffness * gap_change
         relaxation_change, penalty_slope = point.relaxations, 0.0
         if sides.row_count:
@@ -152,19 +138,19 @@ class NewtonSystem:
         du = new_u - state.u
         rooms = _room(gap_change / point.gaps), _room(du / state.u)
         return Step(
-            dx, -q, du, gap_change, relaxation_change, row_change, slope, slope + penalty_slope, *rooms
+            dx, dy, du, gap_change, relaxation_change, row_change, slope, slope + penalty_slope, *rooms
         )
 
     def _rows_look_dependent(self, step: Step) -> bool:
         equations = self._merit.equations
-        return self._compliance[equations[0]] < _DEPENDENT_COMPLIANCE and largest(
-            step.y[equations]
-        ) > _SUSPECT_JUMP * max(1.0, largest(self._state.y))
+        return self._compliance < _DEPENDENT_COMPLIANCE and largest(step.y[equations]) > _SUSPECT_JUMP * max(
+            1.0, largest(self._state.y)
+        )
 
     def _is_penalty_compliance(self) -> bool:
         """Only then is the plain step sure to descend."""
         violation = self._state.point.equation_violation
-        return violation > 0 and self._compliance[self._merit.equations[0]] <= violation / self._weights.r
+        return violation > 0 and self._compliance <= violation / self._weights.r
 
     def _recentred(self, step: Step) -> Step | None:
         """Gondzio's correction: aim the products that block a short step back towards the others."""

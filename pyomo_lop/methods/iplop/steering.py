@@ -6,11 +6,11 @@ import numpy as np
 
 from pyomo_lop.arrays import highest, largest, norm
 from pyomo_lop.methods.interior.barrier import BarrierSchedule, multiplier_scale
+from pyomo_lop.methods.interior.state import State
 from pyomo_lop.methods.iplop.line_search import SHORT_STEP, Move
 from pyomo_lop.methods.iplop.merit import Merit, Point, Weights, penalty_slopes
 from pyomo_lop.methods.iplop.newton import Step
 from pyomo_lop.methods.iplop.parameters import Parameters
-from pyomo_lop.methods.iplop.state import State
 
 # The penalties aim to resist this multiple of the multipliers.
 _HEADROOM = 100.0
@@ -29,7 +29,7 @@ class Steering:
         self._schedule = schedule
         self._blocked_steps = 0
 
-    def before_step(self, state: State, weights: Weights, move: Move | None) -> Weights:
+    def before_step(self, state: State[Point], weights: Weights, move: Move | None) -> Weights:
         """The weights for the next step, given the move that led to this state."""
         tau = self._barrier_weight(state, weights, move)
         # After a short step the multipliers say little, and larger penalties would only shorten the next.
@@ -52,7 +52,7 @@ class Steering:
             rho = min(nu * rho, _LARGEST_PENALTY)
         return Weights(weights.tau, rho, r, weights.p)
 
-    def _barrier_weight(self, state: State, weights: Weights, move: Move | None) -> float:
+    def _barrier_weight(self, state: State[Point], weights: Weights, move: Move | None) -> float:
         tau, point = weights.tau, state.point
         room = 1.0 if move is None else move.step.primal_room
         self._blocked_steps = self._blocked_steps + 1 if room < _BLOCKED else 0
@@ -76,7 +76,7 @@ class Steering:
         dual = largest(state.row_residual - state.z) / scale
         return self._schedule.lowered(tau, max(primal, dual), state.u * point.gaps, scale, solved)
 
-    def _side_penalty(self, state: State, weights: Weights, may_rise: bool) -> float:
+    def _side_penalty(self, state: State[Point], weights: Weights, may_rise: bool) -> float:
         sides, nu = self._merit.sides, self._parameters.nu
         if not sides.row_count:
             return weights.rho
@@ -88,7 +88,7 @@ class Steering:
             return max(self._parameters.rho0, weights.rho * max((2 * need) ** (1 / weights.p), 1 / nu))
         return weights.rho
 
-    def _equation_penalty(self, state: State, weights: Weights, may_rise: bool) -> float:
+    def _equation_penalty(self, state: State[Point], weights: Weights, may_rise: bool) -> float:
         need, nu = _HEADROOM * norm(state.y[self._merit.equations]), self._parameters.nu
         if need > weights.r and may_rise and state.point.equation_violation > weights.tau / 10:
             return min(need, nu * weights.r, _LARGEST_PENALTY)

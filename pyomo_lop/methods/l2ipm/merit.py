@@ -70,6 +70,7 @@ class Domain:
     def __init__(self, problem: Problem, keeps_rows: bool) -> None:
         self.problem = problem
         self.sides = sides = Sides(problem)
+        self.equations = np.flatnonzero(problem.equalities)
         self.keeps_rows = keeps_rows
         self.row_sides = np.arange(sides.count) >= sides.rows.start
         self._targets = np.where(problem.equalities, problem.row_lower, 0.0)

@@ -10,8 +10,6 @@ The *plain* step (1.4) has the centre (y°, u°) = 0. It solves H̃ d = −∇Φ
 descends, but it leaves the share ‖ŷ‖/r of the violation. The *corrected* step (2.3) is centred on the current
 multipliers, and so is Newton's step to second order. The *bent* step (2.4) also adds to g what the rows'
 curvature did to it along the corrected step.
-
-Each λ is base − stiffness·a, so the sides of a row add up to one diagonal entry of the KKT system.
 """
 
 from __future__ import annotations
@@ -22,11 +20,10 @@ import numpy as np
 
 from pyomo_lop.arrays import SparseMatrix, Vector, dot, norm
 from pyomo_lop.linalg.kkt import KktSystem
-from pyomo_lop.methods.l2ipm.merit import Domain, Merit
+from pyomo_lop.methods.interior.condensed import CondensedSystem
+from pyomo_lop.methods.interior.state import State
+from pyomo_lop.methods.l2ipm.merit import Domain, Merit, Point
 from pyomo_lop.methods.l2ipm.parameters import Parameters
-from pyomo_lop.methods.l2ipm.state import State
-
-_NO_STIFFNESS = 1e-30
 
 
 @dataclass(eq=False)
@@ -51,40 +48,31 @@ class NewtonSystem:
         self,
         kkt: KktSystem,
         domain: Domain,
-        state: State,
+        state: State[Point],
         hessian: SparseMatrix | None,
         merit: Merit,
         least_shift: float,
     ) -> None:
-        self._kkt, self._domain, self._state = kkt, domain, state
+        self._domain, self._state = domain, state
         point = state.point
         self._delta = merit.compliance(point)
         self._mu, self._damping = merit.mu, merit.mu * domain.sides.damping
         self._give = self._delta * point.loose
         self._widths = point.gaps + self._give * state.u
         self._stiffness = state.u / self._widths
-        primal, row_stiffness = domain.sides.total(self._stiffness)
-        self._compliance = np.where(
-            domain.problem.equalities, self._delta, 1 / np.maximum(row_stiffness, _NO_STIFFNESS)
-        )
-        kkt.factorise(hessian, state.jacobian, primal, self._compliance, least_shift)
+        self._system = CondensedSystem(kkt, domain.sides, domain.equations, state, self._stiffness)
+        self._system.factorise(hessian, self._delta, least_shift)
         self.is_shifted = kkt.shift > 0
 
-    def step(self, corrected: bool, bend: Vector | float = 0.0) -> Step:
+    def step(self, corrected: bool, bend: Vector | None = None) -> Step:
         """`bend` is what the rows change by beyond their linearisation."""
-        state, sides, equalities = self._state, self._domain.sides, self._domain.problem.equalities
+        state, equalities = self._state, self._domain.problem.equalities
         point, delta = state.point, self._delta
         y_centre, u_centre = state.y * (equalities & corrected), state.u * (point.loose & corrected)
         offsets = point.mismatches - delta * u_centre
         base = (self._mu - state.u * offsets) / self._widths
-        base_z, base_y = sides.signed_total(base - self._damping)
-        bottom = self._compliance * (base_y + y_centre - state.y) - point.residuals
-        dx, q = self._kkt.solve(base_z - state.row_residual, bottom - bend)
-
-        # Taken from the row of the system, the change agrees with ŷ however stiff the row is.
-        row_change = bottom + self._compliance * q
-        slack_change = sides.along(dx, row_change)
-        y, u = state.y - q, base - self._stiffness * slack_change
+        dx, dy, row_change, slack_change = self._system.solve(base - self._damping, corrected, bend)
+        y, u = state.y + dy, base - self._stiffness * slack_change
         gap_change = slack_change + offsets + self._give * u
         mismatch_change = slack_change - gap_change
         slope = dot(state.gradient, dx) + dot(self._damping - self._mu / point.gaps, gap_change)

@@ -9,10 +9,11 @@ import numpy as np
 from pyomo_lop.arrays import EPSILON, largest
 from pyomo_lop.methods.interior.barrier import has_derivatives
 from pyomo_lop.methods.interior.sides import step_to_boundary
+from pyomo_lop.methods.interior.state import State
 from pyomo_lop.methods.l2ipm.merit import Domain, Merit, Point
 from pyomo_lop.methods.l2ipm.newton import NewtonSystem, Step
 from pyomo_lop.methods.l2ipm.parameters import Parameters
-from pyomo_lop.methods.l2ipm.state import State
+from pyomo_lop.methods.l2ipm.state import barrier_error, tightened_state
 
 SOLVED_WITHIN = 10.0
 _SETTLED_SLOPE = 0.1
@@ -23,7 +24,7 @@ _ROUNDING = 10 * EPSILON
 
 @dataclass(eq=False)
 class Move:
-    state: State
+    state: State[Point]
     length: float
     solves: bool = False
     """So little was left to gain that the barrier problem is solved, whatever rounding does to R_μ."""
@@ -37,17 +38,17 @@ class Search:
         # While r is too small, Φ may fall without limit away from the feasible set.
         self._largest_violation = 10 * max(1.0, first_violation)
 
-    def shortcut(self, state: State, corrected: Step, merit: Merit) -> Move | None:
+    def shortcut(self, state: State[Point], corrected: Step, merit: Merit) -> Move | None:
         """Step 4: the whole corrected step, if it solves the barrier problem."""
         if (corrected.u <= 0).any() or (state.point.gaps + corrected.gaps <= 0).any():
             return None
         trial, tolerance = self._trial(state.point, corrected, 1.0, merit), SOLVED_WITHIN * merit.mu
         if trial is None or largest(trial.residuals) > tolerance or not self._is_usable(trial):
             return None
-        reached = State.at(self._domain, trial, corrected.y, corrected.u)
-        return Move(reached, 1.0) if reached.error(merit.mu) <= tolerance else None
+        reached = tightened_state(self._domain, trial, corrected.y, corrected.u)
+        return Move(reached, 1.0) if barrier_error(reached, merit.mu) <= tolerance else None
 
-    def backtrack(self, state: State, system: NewtonSystem, step: Step, merit: Merit) -> Move | None:
+    def backtrack(self, state: State[Point], system: NewtonSystem, step: Step, merit: Merit) -> Move | None:
         """Steps 5 and 6: the first trial point, straight or bent, that passes Armijo's test."""
         point, value = state.point, merit(state.point)
         length = longest = _longest(point, step, merit)
@@ -70,7 +71,7 @@ class Search:
 
     def _bent(
         self,
-        state: State,
+        state: State[Point],
         system: NewtonSystem,
         step: Step,
         trial: Point,
@@ -105,12 +106,12 @@ class Search:
             and has_derivatives(self._domain.problem, trial.x)
         )
 
-    def _moved(self, state: State, trial: Point, step: Step, merit: Merit) -> State:
+    def _moved(self, state: State[Point], trial: Point, step: Step, merit: Merit) -> State[Point]:
         """The multipliers take their whole step, those of the sides within the limits (4.9)."""
         estimate = merit.mu / state.point.gaps
         least = np.minimum(self._parameters.gamma_min * state.u, estimate)
         u = np.minimum(np.maximum(step.u, least), self._parameters.gamma_max * estimate)
-        return State.at(self._domain, trial, step.y, u)
+        return tightened_state(self._domain, trial, step.y, u)
 
 
 def _longest(point: Point, step: Step, merit: Merit) -> float:

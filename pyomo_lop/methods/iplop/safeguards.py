@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 
 from pyomo_lop.arrays import largest, norm
-from pyomo_lop.methods.interior.recovery import Setback
+from pyomo_lop.methods.interior.run import Restart
+from pyomo_lop.methods.interior.state import State
 from pyomo_lop.methods.iplop.line_search import Move
-from pyomo_lop.methods.iplop.merit import Merit, Weights
+from pyomo_lop.methods.iplop.merit import Merit, Point, Weights
 from pyomo_lop.methods.iplop.newton import Step
-from pyomo_lop.methods.iplop.state import State
 from pyomo_lop.methods.iplop.steering import remaining_violations
 
-_MOST_FAILED_SEARCHES = 3
 # If equations fix most variables and the very first step is this short, the start says too little about them.
 # Large problems of that shape are discretisations, whose first guess is worth more than early feasibility.
 _MOSTLY, _JAMMED, _SMALL = 0.8, 1e-2, 200
@@ -21,34 +20,32 @@ _MOST_STRUGGLES, _MOST_RUNAWAYS = 8, 10
 _RUNAWAY_MULTIPLIER, _HOPELESS_MULTIPLIER = 1e6, 1e10
 
 
-class Lookout:
+class Safeguards:
     def __init__(self, merit: Merit, tol: float, is_first: bool) -> None:
         self._merit = merit
         self._tol = tol
         n = merit.problem.n
         self._may_jam = is_first and n <= _SMALL and merit.equations.size >= _MOSTLY * n
-        self._failed_searches = 0
         self._struggles = self._runaways = 0.0
         self._violation_to_beat = math.inf
 
     def check(
-        self, state: State, step: Step, move: Move | None, weights: Weights, shift: float
-    ) -> Setback | None:
+        self, state: State[Point], step: Step, move: Move | None, weights: Weights, shift: float
+    ) -> Restart | None:
         point = state.point
         is_jammed, self._may_jam = self._may_jam and move and move.length < _JAMMED, False
-        self._failed_searches = 0 if move else self._failed_searches + 1
         if point.violation > 0 and self._is_infeasible(state, weights):
             if move is None or is_jammed or self._struggle(state, step, move, weights) >= _MOST_STRUGGLES:
-                return Setback.INFEASIBLE
+                return Restart.RESTORATION
         elif move is not None and self._runaway(state, move, shift) >= _MOST_RUNAWAYS:
-            return Setback.STUCK
-        return Setback.STUCK if self._failed_searches > _MOST_FAILED_SEARCHES else None
+            return Restart.COLD
+        return None
 
-    def _is_infeasible(self, state: State, weights: Weights) -> bool:
+    def _is_infeasible(self, state: State[Point], weights: Weights) -> bool:
         violation = norm(self._merit.problem.violation(state.point.rows))
         return violation > 10 * max(self._tol, min(weights.tau, 1e-5))
 
-    def _struggle(self, state: State, step: Step, move: Move, weights: Weights) -> float:
+    def _struggle(self, state: State[Point], step: Step, move: Move, weights: Weights) -> float:
         """A count of the poor steps since the violation last fell."""
         violation = state.point.violation
         if violation < 0.9 * self._violation_to_beat:
@@ -64,12 +61,12 @@ class Lookout:
             self._struggles, self._violation_to_beat = max(0.0, self._struggles - 1), violation
         return self._struggles
 
-    def _runaway(self, state: State, move: Move, shift: float) -> float:
+    def _runaway(self, state: State[Point], move: Move, shift: float) -> float:
         """A count of the hampered steps near feasibility while the multipliers dwarf the gradient."""
         if (shift > 1 or move.length < 0.1) and _has_huge_multipliers(state, _RUNAWAY_MULTIPLIER):
             self._runaways += 1
         return self._runaways
 
 
-def _has_huge_multipliers(state: State, ratio: float) -> bool:
+def _has_huge_multipliers(state: State[Point], ratio: float) -> bool:
     return largest(state.y) > ratio * max(1.0, largest(state.gradient))
