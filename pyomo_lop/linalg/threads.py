@@ -36,7 +36,7 @@ class PerThread(Generic[T]):
     def __init__(self, make: Callable[[], T]) -> None:
         self._make = make
         self._key = key = object()
-        self._watch = weakref.ref(self, lambda _, store=_store: store.objects.pop(key, None))  # type: ignore[misc]
+        self._finaliser = weakref.ref(self, lambda _, store=_store: store.objects.pop(key, None))  # type: ignore[misc]
 
     def get(self) -> T:
         objects = _store.objects
@@ -45,5 +45,5 @@ class PerThread(Generic[T]):
             for key, (holder, _) in objects.copy().items():
                 if holder() is None:
                     objects.pop(key, None)
-            objects[self._key] = self._watch, self._make()
+            objects[self._key] = self._finaliser, self._make()
         return objects[self._key][1]

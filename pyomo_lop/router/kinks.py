@@ -19,7 +19,7 @@ from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.kinks import Rewritten
 from pyomo_lop.problem.model import Iterate
 from pyomo_lop.result import Attempt, Status
-from pyomo_lop.router.kink_watch import KinkWatch, WatchedDriver
+from pyomo_lop.router.kink_detection import KinkDetectingDriver, KinkDetector
 from pyomo_lop.verdict.optimality import Assessment
 
 Route = Callable[[Driver], Attempt]
@@ -29,44 +29,44 @@ _FINAL = Status.OPTIMAL, Status.UNBOUNDED, Status.TIME_LIMIT, Status.INTERRUPTED
 
 def solve_with_kinks(driver: Driver, route: Route) -> Attempt:
     """`route` solves a problem with no regard to kinks."""
-    watch = KinkWatch(driver)
-    plain = WatchedDriver(watch, watch.problem, driver.options, driver.ledger, driver.test.units)
+    detector = KinkDetector(driver)
+    plain = KinkDetectingDriver(detector, detector.problem, driver.options, driver.ledger, driver.test.units)
     driver.incumbent = plain.incumbent
     verdict = route(plain)
-    if not _needs_rewriting(driver, watch, verdict):
+    if not _needs_rewriting(driver, detector, verdict):
         return verdict
     start = driver.problem.start
     if driver.best and verdict.status is Status.OPTIMAL:
         start = driver.best.x
         driver.incumbent.refute(driver.best)
-    verdict = _solve_rewritten(driver, watch, start, route)
-    if verdict.status is Status.FAILURE and watch.has_given_up and not driver.limit_reached():
-        last = driver.on(watch.problem, driver.options)
+    verdict = _solve_rewritten(driver, detector, start, route)
+    if verdict.status is Status.FAILURE and detector.has_given_up and not driver.limit_reached():
+        last = driver.on(detector.problem, driver.options)
         retried = route(last)
-        if retried.status is Status.OPTIMAL and last.best and not watch.slopes_down(last.best):
+        if retried.status is Status.OPTIMAL and last.best and not detector.slopes_down(last.best):
             driver.incumbent = last.incumbent
             return retried
     return verdict
 
 
-def _needs_rewriting(driver: Driver, watch: KinkWatch, verdict: Attempt) -> bool:
-    if watch.has_given_up and verdict.status not in _FINAL:
+def _needs_rewriting(driver: Driver, detector: KinkDetector, verdict: Attempt) -> bool:
+    if detector.has_given_up and verdict.status not in _FINAL:
         return True
     if driver.best is None:
         return False
     if verdict.status is Status.OPTIMAL:
-        return watch.slopes_down(driver.best)
-    if verdict.status in _FINAL or driver.limit_reached() or not watch.kinks.signs.size:
+        return detector.slopes_down(driver.best)
+    if verdict.status in _FINAL or driver.limit_reached() or not detector.kinks.signs.size:
         return False
-    return verdict.status is not Status.INFEASIBLE or bool(watch.ties(driver.best.x).any())
+    return verdict.status is not Status.INFEASIBLE or bool(detector.ties(driver.best.x).any())
 
 
-def _solve_rewritten(driver: Driver, watch: KinkWatch, start: Vector, route: Route) -> Attempt:
+def _solve_rewritten(driver: Driver, detector: KinkDetector, start: Vector, route: Route) -> Attempt:
     """Kinks that only looked convex leave their rows. They are then paired too."""
-    n, m, kinks = watch.problem.n, watch.problem.m, watch.kinks
-    paired = ~watch.convex
+    n, m, kinks = detector.problem.n, detector.problem.m, detector.kinks
+    paired = ~detector.convex
     while True:
-        form = Rewritten(watch.problem, kinks, paired) if paired.any() else watch.relaxation
+        form = Rewritten(detector.problem, kinks, paired) if paired.any() else detector.relaxation
         driver.ledger.report.note(
             f"Kinks become {np.count_nonzero(~form.paired)} set(s) of inequalities "
             f"and {np.count_nonzero(form.paired)} complementarity pair(s)."
@@ -78,7 +78,7 @@ def _solve_rewritten(driver: Driver, watch: KinkWatch, start: Vector, route: Rou
         exact = _exact(side, form, reached, verdict.status)
         if exact is not None and verdict.status in (Status.OPTIMAL, Status.UNBOUNDED, Status.ACCEPTABLE):
             driver.incumbent.best = replace(exact, x=exact.x[:n], y=exact.y[:m], z=exact.z[:n])
-            watch.kinks.solved = side.problem, Iterate(exact.x, exact.y)
+            detector.kinks.solved = side.problem, Iterate(exact.x, exact.y)
             return verdict
         driver.consider(Iterate(reached.x[:n], reached.y[:m]))
         if verdict.status is Status.INFEASIBLE and driver.has_met_feasibility:

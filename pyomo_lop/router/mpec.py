@@ -69,7 +69,7 @@ class _Search:
                 break
             is_stationary = verdict.status is Status.OPTIMAL and point.error <= driver.options.tol
             if is_stationary and is_strongly_stationary(driver.test, point):
-                self._keep(point)
+                self._record_if_best(point)
                 break
             if _is_over(driver, verdict) or verdict.status is Status.INFEASIBLE:
                 break
@@ -84,7 +84,7 @@ class _Search:
     def descend(self, start: Assessment) -> Attempt:
         verdict, point = descend_over_branches(self.driver, start, self._note)
         if point:
-            self._keep(point)
+            self._record_if_best(point)
         return verdict
 
     def explore(self, feasible: Assessment) -> Attempt:
@@ -94,7 +94,7 @@ class _Search:
             self.feasible = self.solution
         return verdict
 
-    def _keep(self, point: Assessment) -> None:
+    def _record_if_best(self, point: Assessment) -> None:
         if self.solution is None or is_lower(point.objective, self.solution.objective):
             self.solution = point
 

@@ -20,7 +20,7 @@ from pyomo_lop.plugin.translate.direct import write_directly
 from pyomo_lop.plugin.translate.rows import ExtraVariables, Row
 from pyomo_lop.plugin.translate.translation import Translation
 from pyomo_lop.plugin.translate.user_code import UserCode
-from pyomo_lop.plugin.translate.writing import Draft
+from pyomo_lop.plugin.translate.writing import ModelView
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.sensitivities.linearisation import Shifts
 
@@ -53,7 +53,7 @@ def gradients(expressions: list[Any], translation: Translation, x: Vector, error
     # A file needs a variable, even if every expression is constant.
     placeholder, walker = spare.add(None), DeepWalker(UserCode(), translation.slot_of)
     if (
-        written := write_directly(Draft(None, rows), [placeholder], [translation.parameter_slots], walker)
+        written := write_directly(ModelView(None, rows), [placeholder], [translation.parameter_slots], walker)
     ) is None:
         raise InputError(f"Cannot differentiate {rows[0].name}: it holds an unusable number or operator.")
     for variable in written.variables:

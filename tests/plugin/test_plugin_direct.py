@@ -16,7 +16,7 @@ from pyomo_lop.plugin.translate.components import gather
 from pyomo_lop.plugin.translate.direct import write_directly
 from pyomo_lop.plugin.translate.pairs import pair_up
 from pyomo_lop.plugin.translate.parameters import Lifting
-from pyomo_lop.plugin.translate.writing import Draft, write
+from pyomo_lop.plugin.translate.writing import ModelView, write
 
 
 def arguments(model, lift=False):
@@ -25,13 +25,13 @@ def arguments(model, lift=False):
     required = [row.partner for row in pairing.rows if row.partner is not None]
     if not lift:
         return (
-            Draft(components.objective, pairing.constraints + pairing.rows),
+            ModelView(components.objective, pairing.constraints + pairing.rows),
             required,
             [pairing.auxiliaries],
         )
     lifting = Lifting()
-    draft = lifting.draft(components.objective, pairing)
-    return draft, required + lifting.slots.variables, [pairing.auxiliaries, lifting.slots]
+    view = lifting.view(components.objective, pairing)
+    return view, required + lifting.slots.variables, [pairing.auxiliaries, lifting.slots]
 
 
 def close(actual, expected):

@@ -36,9 +36,11 @@ def _scaled_iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
 
     def shortcut(point: Point, mu: float) -> Iterator[Iterate]:
         state = newton.State.at(point, mu, parameters.rho0, parameters)
-        return newton.watched_steps(state, kkt, parameters, newton.AFTER_ROUND)
+        return newton.watchdog_steps(state, kkt, parameters, newton.AFTER_ROUND)
 
-    yield from newton.watched_steps(first, kkt, parameters, newton.WARM if options.warmstart else newton.COLD)
+    yield from newton.watchdog_steps(
+        first, kkt, parameters, newton.WARM if options.warmstart else newton.COLD
+    )
     point, mu = (
         start.recentred(first.point, parameters) if options.warmstart else (first.point, parameters.mu_init)
     )

@@ -26,14 +26,14 @@ from pyomo_lop.methods.iprm.system import NewtonSystem
 from pyomo_lop.problem.model import Iterate
 
 _MOST_BACKTRACKS = 40
-_SHORTEST_WATCHED = 0.2
+_SHORTEST_UNDER_WATCHDOG = 0.2
 _DENSE_ORDER = 200
 # The softness that keeps the multipliers of dependent constraints from wandering. It vanishes with φ.
 _STABILISATION = 1e-10
 
 
 @dataclass(frozen=True)
-class Watch:
+class Watchdog:
     """When Newton's method is abandoned."""
 
     patience: int
@@ -44,9 +44,9 @@ class Watch:
     """A Hessian that needs a larger shift is taken to be indefinite, and not merely singular."""
 
 
-COLD = Watch(patience=3, growth=10.0, shift=0.0)
-AFTER_ROUND = Watch(patience=3, growth=10.0, shift=1e-4)
-WARM = Watch(patience=6, growth=1e6, shift=1e-4)
+COLD = Watchdog(patience=3, growth=10.0, shift=0.0)
+AFTER_ROUND = Watchdog(patience=3, growth=10.0, shift=1e-4)
+WARM = Watchdog(patience=6, growth=1e6, shift=1e-4)
 
 
 @dataclass(frozen=True)
@@ -79,18 +79,22 @@ def published_steps(state: State, kkt: KktSystem, parameters: Parameters) -> Ite
         yield state.iterate(alpha, shift)
 
 
-def watched_steps(state: State, kkt: KktSystem, parameters: Parameters, watch: Watch) -> Iterator[Iterate]:
+def watchdog_steps(
+    state: State, kkt: KktSystem, parameters: Parameters, watchdog: Watchdog
+) -> Iterator[Iterate]:
     """With the exact Hessian, for as long as the steps head for a minimum, and fast."""
     record, idle = state.phi, 0
-    while idle < watch.patience:
+    while idle < watchdog.patience:
         try:
             softness = _STABILISATION * min(1.0, math.sqrt(state.phi))
             direction, d_mu, shift = _newton_step(state, kkt, parameters, 0.0, softness)
         except (EvaluationError, SingularSystem):
             return
-        if shift > watch.shift:
+        if shift > watchdog.shift:
             return
-        found = _line_search(state, direction, d_mu, watch.growth * state.phi, _SHORTEST_WATCHED, parameters)
+        found = _line_search(
+            state, direction, d_mu, watchdog.growth * state.phi, _SHORTEST_UNDER_WATCHDOG, parameters
+        )
         if not found:
             return
         state, alpha = found

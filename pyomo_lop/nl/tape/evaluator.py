@@ -16,7 +16,7 @@ from pyomo_lop.arrays import Mask, Pattern, SparseMatrix, Vector, all_finite
 from pyomo_lop.nl.evaluator import Evaluator
 from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.indexing import some, where
-from pyomo_lop.nl.tape import blame
+from pyomo_lop.nl.tape import faults
 from pyomo_lop.nl.tape.gradients import Gradients
 from pyomo_lop.nl.tape.graph import Level, build_graph
 from pyomo_lop.nl.tape.hessian import Curvatures, Hessian
@@ -110,7 +110,7 @@ class NumpyEvaluator(Evaluator):
     def _compute_values(self, point: bytes) -> tuple[float, Vector]:
         outputs = self._sweep(np.frombuffer(point))
         if not (all_finite(self._steps) and all_finite(outputs)):
-            needed = blame.needed_slots(self._graph, self._slots)
+            needed = faults.needed_slots(self._graph, self._slots)
             fault = self._trace(VALUE, ~np.isfinite(self._steps), needed, ~np.isfinite(outputs))
             if fault.output is not None:
                 raise self._undefined(fault)
@@ -133,7 +133,7 @@ class NumpyEvaluator(Evaluator):
 
     def _careful_derivatives(self) -> Vector:
         graph = self._graph
-        unchosen = blame.unchosen_slots(graph, self._partials)
+        unchosen = faults.unchosen_slots(graph, self._partials)
         entries = self._gradients.evaluate(self._partials, unchosen)
         if all_finite(entries):
             return entries
@@ -170,14 +170,14 @@ class NumpyEvaluator(Evaluator):
 
     def _trace(self, order: int, faulty: Mask, passing: Mask, spoiled: Mask | None = None) -> Fault:
         """The first output that a faulty step reaches or that is known to be spoiled."""
-        culprits = blame.culprits(self._graph, faulty, passing)
-        reached = culprits != blame.NOBODY
+        origins = faults.origins(self._graph, faulty, passing)
+        reached = origins != faults.NO_ORIGIN
         outputs = where(reached if spoiled is None else reached | spoiled)
         if not outputs.size:
             return Fault(order, None)
         fault = Fault(order, int(outputs[0]))
         if reached[outputs[0]]:
-            operation = blame.operation(self._graph, int(culprits[outputs[0]]), self._slots)
+            operation = faults.operation(self._graph, int(origins[outputs[0]]), self._slots)
             fault = dataclasses.replace(fault, operation=operation)
         return fault
 

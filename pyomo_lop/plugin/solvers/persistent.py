@@ -16,7 +16,7 @@ from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.plugin.load.solution import Solution
 from pyomo_lop.plugin.solvers.fresh import solve_components
 from pyomo_lop.plugin.solvers.log import Write
-from pyomo_lop.plugin.translate.changes import WatchedModel
+from pyomo_lop.plugin.translate.changes import TrackedModel
 from pyomo_lop.plugin.translate.components import Components, gather
 from pyomo_lop.plugin.translate.diagnosis import TRANSLATION_ERRORS
 from pyomo_lop.plugin.translate.suffixes import declared_multipliers, with_multipliers, with_scaling
@@ -27,7 +27,7 @@ from pyomo_lop.solve import solve_problem
 
 @dataclass(frozen=True)
 class _Success:
-    watched: WatchedModel
+    tracked: TrackedModel
     values_before: Vector
     solution: Solution
 
@@ -36,7 +36,7 @@ class Resolver:
     """Whatever it cannot handle goes to a fresh solve, which knows the right answer or message."""
 
     def __init__(self) -> None:
-        self._watched: WatchedModel | None = None
+        self._tracked: TrackedModel | None = None
         self._last: _Success | None = None
 
     def __reduce__(self) -> tuple[type[Resolver], tuple[()]]:
@@ -44,7 +44,7 @@ class Resolver:
         return Resolver, ()
 
     def forget_translation(self) -> None:
-        self._watched = None
+        self._tracked = None
 
     def solve(self, model: Any, given: Mapping[str, Any], write: Write | None) -> Solution:
         options = parse_options(given)
@@ -57,12 +57,12 @@ class Resolver:
             return solve_components(components, options, given, write)
         try:
             with PauseGC():
-                watched = self._updated(components, options.evaluator)
-                values = watched.values()
-                problem = self._problem(watched, components, values, warm_options.warmstart)
+                tracked = self._updated(components, options.evaluator)
+                values = tracked.values()
+                problem = self._problem(tracked, components, values, warm_options.warmstart)
         except TRANSLATION_ERRORS:
             return solve_components(components, options, given, write)
-        if watched.translation.user_code.is_present:  # Python functions can change unseen.
+        if tracked.translation.user_code.is_present:  # Python functions can change unseen.
             return solve_components(components, options, given, write)
         try:
             result = solve_problem(problem, warm_options, write)
@@ -71,30 +71,30 @@ class Resolver:
         # A derivative by a slot may not exist where all others do. A warm start can mislead too.
         if result.status is Status.FAILURE:
             return _second_try(result, components, options, given, write)
-        solution = Solution(components, watched.translation, problem, result)
+        solution = Solution(components, tracked.translation, problem, result)
         solved = result.status in (Status.OPTIMAL, Status.ACCEPTABLE)
-        self._last = _Success(watched, values, solution) if solved else None
+        self._last = _Success(tracked, values, solution) if solved else None
         return solution
 
-    def _updated(self, components: Components, evaluator: str) -> WatchedModel:
-        if self._watched is None or not self._watched.still_fits(components, evaluator):
-            self._watched = None
-            self._watched = WatchedModel(components, evaluator)
-        return self._watched
+    def _updated(self, components: Components, evaluator: str) -> TrackedModel:
+        if self._tracked is None or not self._tracked.still_fits(components, evaluator):
+            self._tracked = None
+            self._tracked = TrackedModel(components, evaluator)
+        return self._tracked
 
-    def _problem(self, watched: WatchedModel, components: Components, values: Vector, warm: bool) -> Problem:
-        last, translation = self._last, watched.translation
-        if warm and last and last.watched is watched:
+    def _problem(self, tracked: TrackedModel, components: Components, values: Vector, warm: bool) -> Problem:
+        last, translation = self._last, tracked.translation
+        if warm and last and last.tracked is tracked:
             result = last.solution.result
             if not last.solution.loaded:
                 # Only a value that was set since the last solve takes precedence over its solution.
                 values = np.where(values == last.values_before, result.x, values)
-            problem = watched.problem(values)
+            problem = tracked.problem(values)
             sign = -1.0 if problem.maximise else 1.0
             bound_duals = sign * (result.z_lower + result.z_upper)
             problem = replace(problem, start_duals=sign * result.duals, start_bound_duals=bound_duals)
         else:
-            problem = watched.problem(values)
+            problem = tracked.problem(values)
             if warm:
                 multipliers = last.solution.multipliers() if last else declared_multipliers(components)
                 problem = with_multipliers(problem, translation, *multipliers)

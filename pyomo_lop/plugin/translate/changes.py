@@ -50,7 +50,7 @@ class _Variables:
         return Numbers(list(map(attrgetter(attribute), self._variables)), missing).current()
 
 
-class WatchedModel:
+class TrackedModel:
     def __init__(self, components: Components, evaluator: str) -> None:
         self._components, self._evaluator = components, evaluator
         self.translation = translation = translate(components, evaluator, lift=True)
@@ -63,7 +63,7 @@ class WatchedModel:
         self._slot_columns = translation.columns_of(lifting.slots.variables)
         self._frozen = lifting.frozen + pairing.tests
         self._frozen_values = [each() for each in self._frozen]
-        self._switches, self._sides = Numbers(lifting.switches.watched), Numbers([*lifting.bounds.values()])
+        self._switches, self._sides = Numbers(lifting.switches.tracked), Numbers([*lifting.bounds.values()])
         self._dropped = self._what_drops_terms()
         self._structure = [
             _Unchanged(components.constraints, attrgetter("expr")),

@@ -25,7 +25,7 @@ from pyomo_lop.plugin.translate.forms import Tree, UnusualError, Walker, as_sum,
 from pyomo_lop.plugin.translate.rows import ExtraVariables
 from pyomo_lop.plugin.translate.user_code import UserCode
 from pyomo_lop.plugin.translate.variables import Bounds, in_index_order
-from pyomo_lop.plugin.translate.writing import Draft, Written, names_of
+from pyomo_lop.plugin.translate.writing import ModelView, Written, names_of
 from pyomo_lop.problem.model import Pairs
 
 _FAULTS = PyomoException, ArithmeticError, AttributeError, LookupError, RuntimeError, TypeError, ValueError
@@ -63,18 +63,18 @@ class _Outputs:
 
 
 def write_directly(
-    draft: Draft, required: list[Any], extras: list[ExtraVariables], walker: Walker | None = None
+    view: ModelView, required: list[Any], extras: list[ExtraVariables], walker: Walker | None = None
 ) -> Written | None:
     """What `writing.write` would give, or None if the model needs it."""
     try:
-        return _written(draft, required, extras, walker or Walker(UserCode(), {}))
+        return _written(view, required, extras, walker or Walker(UserCode(), {}))
     except (UnusualError, *_FAULTS):
         return None
 
 
-def _written(draft: Draft, required: list[Any], extras: list[ExtraVariables], walker: Walker) -> Written:
-    objective = _objective(walker, draft.objective)
-    nonlinear, linear = _rows(walker, draft.rows)
+def _written(view: ModelView, required: list[Any], extras: list[ExtraVariables], walker: Walker) -> Written:
+    objective = _objective(walker, view.objective)
+    nonlinear, linear = _rows(walker, view.rows)
     rows, groups = nonlinear.sources + linear.sources, (nonlinear, linear, objective)
     required_numbers = [walker.number(variable) for variable in required]
     terms, count = _terms(groups), len(walker.variables)
@@ -98,7 +98,7 @@ def _written(draft: Draft, required: list[Any], extras: list[ExtraVariables], wa
         forest=forest.renumbered(columns),
         linear=_linear_part(terms, nonlinear_outputs, nonlinear_variables, columns, (m + 1, n)),
         linear_outputs=linear_outputs,
-        maximise=draft.objective is not None and draft.objective.sense != minimize,
+        maximise=view.objective is not None and view.objective.sense != minimize,
         start=_finite([0.0 if (value := each.value) is None else value for each in variables]),
         lower=lower[:n],
         upper=upper[:n],

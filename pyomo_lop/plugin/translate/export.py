@@ -17,7 +17,7 @@ from pyomo_lop.plugin.translate.components import gather
 from pyomo_lop.plugin.translate.diagnosis import explained
 from pyomo_lop.plugin.translate.rows import Row
 from pyomo_lop.plugin.translate.translation import translate
-from pyomo_lop.plugin.translate.writing import Draft, write_to
+from pyomo_lop.plugin.translate.writing import ModelView, write_to
 
 _EXPORTED = "scaling_factor", "dual", "ipopt_zL_in", "ipopt_zU_in"
 
@@ -47,7 +47,7 @@ def keep_files(model: Any, folder: str | None) -> Path | None:
         raise InputError(
             f"Cannot keep files in {folder or tempfile.gettempdir()}: {error.strerror}."
         ) from None
-    info = write_to(descriptor, Draft(components.objective, rows, suffixes), [])
+    info = write_to(descriptor, ModelView(components.objective, rows, suffixes), [])
     path, auxiliaries = Path(name), pairing.auxiliaries
     columns = [auxiliaries.name(each) if auxiliaries.owns(each) else each.name for each in info.variables]
     _write_names(path.with_suffix(".col"), columns)

@@ -3,7 +3,7 @@
 Each becomes a variable, its slot, which gets equal bounds. The evaluator also differentiates by the slots, so
 only sums and products of them are left to it. Any other fixed subexpression, such as sqrt(p), gets one slot
 as a whole. Where even that could lack a derivative (an exponent, a condition, an argument of an external
-function), the value is frozen: written as a number, and watched.
+function), the value is frozen: written as a number, and tracked.
 
 What a fresh translation drops is dropped here too: a term with a factor 0, the base of an exponent 0, and a
 branch that is not taken.
@@ -22,7 +22,7 @@ from pyomo.core.base.expression import ExpressionData
 from pyomo_lop.plugin.translate.pairs import Pairing
 from pyomo_lop.plugin.translate.rows import ExtraVariables, Row
 from pyomo_lop.plugin.translate.switches import Switches
-from pyomo_lop.plugin.translate.writing import Draft
+from pyomo_lop.plugin.translate.writing import ModelView
 
 # The class that a sum or product has once any of its operands may be a variable.
 _POLYNOMIAL = {
@@ -72,7 +72,7 @@ class Lifting:
         self._slot_of: dict[int, Any] = {}
         self._lifted_named: dict[int, Any] = {}
 
-    def draft(self, objective: Any, pairing: Pairing) -> Draft:
+    def view(self, objective: Any, pairing: Pairing) -> ModelView:
         rows = [self._constraint(constraint) for constraint in pairing.constraints]
         rows = [row for row in rows if row is not None]
         for row in pairing.rows:
@@ -89,7 +89,7 @@ class Lifting:
         self.switches.find(
             bodies, [row.expr for row in rows if row.__class__ is not Row], self.slots.variables
         )
-        return Draft(objective, rows)
+        return ModelView(objective, rows)
 
     def _constraint(self, constraint: Any) -> Any:
         """None if it has no finite bound now."""

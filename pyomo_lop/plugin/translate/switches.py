@@ -1,4 +1,4 @@
-"""The fixed factors that a persistent translation must watch for the value 0.
+"""The fixed factors that a persistent translation must track for the value 0.
 
 A fresh translation drops a term with a factor 0. Slots keep it, which is the same problem unless the term is
 undefined somewhere, holds the last use of a variable, or lies inside another nonlinear term.
@@ -21,16 +21,16 @@ _Factors = tuple[Any, ...]
 
 class Switches:
     def __init__(self) -> None:
-        self._watched: dict[int, Any] = {}
+        self._tracked: dict[int, Any] = {}
         self._not_zero: dict[int, Any] = {}
         self._products: dict[int, tuple[Any, _Factors, Any]] = {}
 
     @property
-    def watched(self) -> list[Any]:
-        return list(self._watched.values())
+    def tracked(self) -> list[Any]:
+        return list(self._tracked.values())
 
     def is_off(self, factor: Any) -> bool:
-        """Whether it is 0 now. If so, it is watched."""
+        """Whether it is 0 now. If so, it is tracked."""
         if factor.__class__ in native_types:
             return factor == 0
         for part in _parts(factor):
@@ -38,7 +38,7 @@ class Switches:
                 return True
             if id(part) not in self._not_zero:
                 if part() == 0:
-                    self._watch((part,))
+                    self._track((part,))
                     return True
                 self._not_zero[id(part)] = part
         return False
@@ -48,7 +48,7 @@ class Switches:
         self._products[id(product)] = product, _parts(factor), term
 
     def find(self, lifted: list[Any], unchanged: list[Any], slots: list[Any]) -> None:
-        """Watch the factors that matter, given all expressions. The unchanged ones have no such factor."""
+        """Track the factors that matter, given all expressions. The unchanged ones have no such factor."""
         if not self._products:
             return
         gated: dict[int, _Factors] = {}
@@ -57,11 +57,11 @@ class Switches:
         if not gated.keys() <= lasting:
             self._descend(unchanged, gated, lasting)
         for variable in gated.keys() - lasting:
-            self._watch(gated[variable])
+            self._track(gated[variable])
         self._products.clear()
 
     def _descend(self, roots: list[Any], gated: dict[int, _Factors], lasting: set[int]) -> None:
-        """Sort the variables by whether some use is under no factor, and watch the other two cases."""
+        """Sort the variables by whether some use is under no factor, and track the other two cases."""
         pending: list[tuple[Sequence[Any], _Factors, bool]] = [(roots, (), False)]
         seen = set()
         while pending:
@@ -86,16 +86,16 @@ class Switches:
             _, own, term = product
             if not enclosed and node.__class__ is not expr.DivisionExpression:
                 return (term,), factors + own, False
-            self._watch(factors + own)
+            self._track(factors + own)
             return (term,), factors, True
         if isinstance(node, _SUMS):
             return node.args, factors, enclosed
         if factors and not _is_defined_everywhere(node):
-            self._watch(factors)
+            self._track(factors)
         return node.args, factors, enclosed or not _is_scaling(node)
 
-    def _watch(self, factors: _Factors) -> None:
-        self._watched.update((id(each), each) for each in factors)
+    def _track(self, factors: _Factors) -> None:
+        self._tracked.update((id(each), each) for each in factors)
 
 
 def _parts(factor: Any) -> _Factors:

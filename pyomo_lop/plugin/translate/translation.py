@@ -23,7 +23,7 @@ from pyomo_lop.plugin.translate.pairs import Pairing, pair_up
 from pyomo_lop.plugin.translate.parameters import Lifting
 from pyomo_lop.plugin.translate.rows import ExtraVariables, Numbers, Row
 from pyomo_lop.plugin.translate.user_code import UserCode
-from pyomo_lop.plugin.translate.writing import PYTHON_CALLBACKS, Draft, Written, with_constants, write
+from pyomo_lop.plugin.translate.writing import PYTHON_CALLBACKS, ModelView, Written, with_constants, write
 from pyomo_lop.problem.model import Pairs, Problem
 
 if TYPE_CHECKING:
@@ -187,20 +187,20 @@ class Translation:
         pairing = self.pairing
         required = [row.partner for row in pairing.rows if row.partner is not None]
         if self.lifting is None:
-            draft = Draft(objective, pairing.constraints + pairing.rows)
+            view = ModelView(objective, pairing.constraints + pairing.rows)
         else:
-            draft = self.lifting.draft(objective, pairing)
+            view = self.lifting.view(objective, pairing)
             required += self.lifting.slots.variables
         required += self.parameter_slots.variables
         if self.grey_boxes:
             required += [variable for variable in self.grey_boxes.inputs if not variable.fixed]
-        if written := write_directly(draft, required, self._extras, Walker(self.user_code, self.slot_of)):
+        if written := write_directly(view, required, self._extras, Walker(self.user_code, self.slot_of)):
             return written
         # The writer explains any fault in the model, but knows neither chosen parameters nor callbacks.
-        written = write(draft, required, self._extras)
+        written = write(view, required, self._extras)
         if not self.slot_of and PYTHON_CALLBACKS not in written.libraries:
             return written
-        if written := write_directly(draft, required, self._extras, DeepWalker(self.user_code, self.slot_of)):
+        if written := write_directly(view, required, self._extras, DeepWalker(self.user_code, self.slot_of)):
             return written
         raise InputError(
             "A model with an expression class of its own can have neither sensitivities nor Python callbacks."

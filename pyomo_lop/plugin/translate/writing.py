@@ -36,7 +36,7 @@ _SETTINGS = _WRITER.config.value() | {
 
 
 @dataclass(frozen=True)
-class Draft:
+class ModelView:
     """What the writer sees in place of a model, so that the user's model is never edited."""
 
     objective: Any
@@ -67,26 +67,26 @@ class Written:
     libraries: list[str]
 
 
-def write(draft: Draft, required: list[Any], extras: list[ExtraVariables]) -> Written:
+def write(view: ModelView, required: list[Any], extras: list[ExtraVariables]) -> Written:
     """`required` variables get a column even if no row holds them."""
     descriptor, path = tempfile.mkstemp(".nl", "iplop")
     try:
-        info = write_to(descriptor, draft, required)
+        info = write_to(descriptor, view, required)
         file = nl.read_nl(path, names_of(info.variables, info.constraints, extras))
     finally:
         os.unlink(path)
     return Written(file, info.variables, info.constraints, info.external_function_libraries)
 
 
-def write_to(file: int | str, draft: Draft, required: list[Any]) -> NLWriterInfo:
+def write_to(file: int | str, view: ModelView, required: list[Any]) -> NLWriterInfo:
     with open(file, "w", encoding="utf-8", newline="") as stream:
-        return _run_writer(draft, stream, required)
+        return _run_writer(view, stream, required)
 
 
-def _run_writer(draft: Draft, stream: TextIO, required: list[Any]) -> NLWriterInfo:
+def _run_writer(view: ModelView, stream: TextIO, required: list[Any]) -> NLWriterInfo:
     # The writer would copy a ConfigDict, which takes a third as long as writing a small model.
     settings = SimpleNamespace(**_SETTINGS | {"export_nonlinear_variables": required})
-    return _WRITER.write(draft, stream, config=lambda overrides: settings)
+    return _WRITER.write(view, stream, config=lambda overrides: settings)
 
 
 def _introduce_comparisons() -> None:
@@ -98,7 +98,7 @@ def _introduce_comparisons() -> None:
     x = Var()
     x.construct()
     body = sum(Expr_if(condition, x, 0) for condition in (x <= 0, x == 0, inequality(0, x, 1)))
-    _run_writer(Draft(None, [Row(x, body)]), io.StringIO(), [])
+    _run_writer(ModelView(None, [Row(x, body)]), io.StringIO(), [])
 
 
 _introduce_comparisons()

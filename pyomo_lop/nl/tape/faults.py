@@ -8,12 +8,12 @@ from pyomo_lop.arrays import Indices, Mask, Vector
 from pyomo_lop.nl.indexing import where
 from pyomo_lop.nl.tape.graph import Graph
 
-NOBODY = np.iinfo(np.intp).max
+NO_ORIGIN = np.iinfo(np.intp).max
 
 
-def culprits(graph: Graph, faulty: Mask, passing: Mask) -> Indices:
-    """For each output, the earliest faulty step that reaches it through passing slots, or NOBODY."""
-    steps, slots = np.where(faulty, np.arange(faulty.size), NOBODY), np.full(graph.slot_count, NOBODY)
+def origins(graph: Graph, faulty: Mask, passing: Mask) -> Indices:
+    """For each output, the earliest faulty step that reaches it through passing slots, or NO_ORIGIN."""
+    steps, slots = np.where(faulty, np.arange(faulty.size), NO_ORIGIN), np.full(graph.slot_count, NO_ORIGIN)
     for level in graph.levels:
         sources, targets = graph.sources[level.terms] - (graph.n + 1), graph.targets[level.terms]
         terms = where((sources >= 0) & passing[targets])

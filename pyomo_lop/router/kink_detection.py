@@ -28,7 +28,7 @@ _TIE = 1e-6
 _CREEP = 1e-2
 
 
-class KinkWatch:
+class KinkDetector:
     def __init__(self, driver: Driver) -> None:
         assert driver.problem.kinks is not None
         self.problem, self.test = replace(driver.problem, kinks=None), driver.test
@@ -38,7 +38,7 @@ class KinkWatch:
             driver.problem.kinks,
         )
         self.has_given_up = False
-        self._setbacks = 0
+        self._evidence = 0
 
     @cached_property
     def kinks(self) -> Kinks:
@@ -58,7 +58,7 @@ class KinkWatch:
             return
         is_creeping = (np.abs(after - before) <= _CREEP * self.test.reach(before)).all()
         if self._between(before, after).any() or (is_creeping and self.ties(after).any()):
-            self._note_setback()
+            self._count_evidence()
 
     def ties(self, x: Vector) -> Mask:
         """The kinks that are active at x."""
@@ -87,31 +87,31 @@ class KinkWatch:
         one, other = (shortfalls(kinks, kinks.pieces(x)) == 0 for x in (first, second))
         return np.logical_or.reduceat(one != other, kinks.starts[:-1])
 
-    def _note_setback(self) -> None:
-        self._setbacks += 1
+    def _count_evidence(self) -> None:
+        self._evidence += 1
         # Equations have no optimum to lie on a kink, and Newton's method passes kinks as a rule.
-        if self._setbacks >= _CONVEX_PATIENCE and (self.problem.has_objective or self._attempts):
-            self.has_given_up = self._setbacks >= _PAIRED_PATIENCE or bool(self.convex.all())
+        if self._evidence >= _CONVEX_PATIENCE and (self.problem.has_objective or self._attempts):
+            self.has_given_up = self._evidence >= _PAIRED_PATIENCE or bool(self.convex.all())
 
 
-class WatchedDriver(Driver):
-    """Ends all its attempts once the watch gives up."""
+class KinkDetectingDriver(Driver):
+    """Ends all its attempts once the detector gives up."""
 
     def __init__(
-        self, watch: KinkWatch, problem: Problem, options: Options, ledger: Ledger, units: Units | None
+        self, detector: KinkDetector, problem: Problem, options: Options, ledger: Ledger, units: Units | None
     ) -> None:
         super().__init__(problem, options, ledger, units)
-        self._watch = watch
+        self._detector = detector
 
     def on(self, problem: Problem, options: Options, units: Units | None = None) -> Driver:
         """An MPEC is solved only through side problems, which begin with its own variables."""
-        watched = self._watch.problem
-        if watched.pairs and watched.has_objective:
-            return WatchedDriver(self._watch, problem, options, self.ledger, units)
+        original = self._detector.problem
+        if original.pairs and original.has_objective:
+            return KinkDetectingDriver(self._detector, problem, options, self.ledger, units)
         return super().on(problem, options, units)
 
     def limit_reached(self) -> tuple[Status, str] | None:
-        if self._watch.has_given_up:
+        if self._detector.has_given_up:
             return Status.FAILURE, "kinks hold the method up"
         return super().limit_reached()
 
@@ -123,7 +123,7 @@ class WatchedDriver(Driver):
         *more: Any,
         **named: Any,
     ) -> Attempt:
-        previous, error_to_halve, n = None, math.inf, self._watch.problem.n
+        previous, error_to_halve, n = None, math.inf, self._detector.problem.n
 
         def observe(point: Assessment) -> str | None:
             nonlocal previous, error_to_halve
@@ -131,7 +131,7 @@ class WatchedDriver(Driver):
             if point.error <= error_to_halve / 2 or before is None:
                 error_to_halve = point.error
             else:
-                self._watch.note_idle_step(before, previous)
+                self._detector.note_idle_step(before, previous)
             return give_up(point) if give_up else None
 
         return super().follow(method, iterates, observe, *more, **named)
