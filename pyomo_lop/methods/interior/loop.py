@@ -23,7 +23,9 @@ from pyomo_lop.problem.start import defined_start
 from pyomo_lop.result import Status
 
 # More of either only repeat themselves, and the router has other methods to try.
-_MOST_COLD_RESTARTS, _MOST_FAILED_SEARCHES = 4, 3
+_MOST_IDLE_RESTARTS, _MOST_FAILED_SEARCHES = 3, 3
+# A cold restart is idle unless the objective has fallen by this share since the earlier ones.
+_PROGRESS = 1e-3
 # Small enough to leave a solution nearly where it is.
 _WARM_TAU, _WARM_PUSH = 1e-6, 1e-6
 
@@ -63,7 +65,7 @@ def barrier_iterates(
     else:
         problem = replace(problem, start_duals=None)
     problem = replace(problem, start=defined_start(problem, push))
-    target, cold_restarts, is_first = math.inf, 0, True
+    target, lowest, idle_restarts, is_first = math.inf, math.inf, 0, True
     while True:
         scaled = Scaled.at(problem, problem.start, options.scaling)
         run = Run(scaled, kkt, tau, is_first, push if is_first else 0.0, options)
@@ -79,10 +81,12 @@ def barrier_iterates(
             x, tau = scaled.original_point(x), min(first_tau, max(tau, target))
         elif restart is Restart.RESCALED:
             duals = reached.y
-        elif (cold_restarts := cold_restarts + 1) <= _MOST_COLD_RESTARTS:
-            tau = min(first_tau, max(tau, _WARM_TAU))
         else:
-            raise Halt(Status.FAILURE, "no step makes progress, even after fresh starts")
+            objective = functions.values(x)[0]
+            idle_restarts += not objective + _PROGRESS * abs(objective) < lowest
+            if idle_restarts > _MOST_IDLE_RESTARTS:
+                raise Halt(Status.FAILURE, "no step makes progress, even after fresh starts")
+            lowest, tau = min(lowest, objective), min(first_tau, max(tau, _WARM_TAU))
         problem = replace(problem, start=x, start_duals=duals, start_bound_duals=None)
 
 
