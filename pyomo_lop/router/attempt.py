@@ -14,6 +14,7 @@ from pyomo_lop.options import Options
 from pyomo_lop.problem.fixed import WithoutFixedVariables
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.scaling import Scaled
+from pyomo_lop.problem.singletons import WithSingletonsAsBounds
 from pyomo_lop.result import Attempt
 
 _RESUMED_BARRIER = 1e-4
@@ -43,6 +44,12 @@ def attempt(
 
 
 def _prepared_iterates(problem: Problem, method: Iterates, options: Options) -> Iterator[Iterate]:
+    """The method's iterates on the presolved problem, as points of the original."""
+    presolved = WithSingletonsAsBounds(problem)
+    yield from map(presolved.restore, _reduced_iterates(presolved.problem, method, options))
+
+
+def _reduced_iterates(problem: Problem, method: Iterates, options: Options) -> Iterator[Iterate]:
     """The method's iterates on the problem without fixed variables, and scaled by its factors."""
     reduced = WithoutFixedVariables(problem)
     if not reduced.problem.n:

@@ -1,0 +1,83 @@
+"""A problem in which the linear inequalities in one variable have become bounds of that variable.
+
+A barrier method keeps bounds at every iterate, and rows only in the end. The rows stay, without limits, so
+that no index changes. Equations are left alone: fixing their variables costs as many iterations as it saves.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_lop.arrays import Indices, Mask, Vector
+from pyomo_lop.errors import EvaluationError
+from pyomo_lop.problem.model import Iterate, Problem
+
+
+class _Limits(NamedTuple):
+    """Row rows[k] has slopes[k] in the variable columns[k], and holds it on one side of values[k]."""
+
+    rows: Indices
+    columns: Indices
+    slopes: Vector
+    values: Vector
+
+    def one_for_each(self, is_binding: Mask) -> _Limits:
+        chosen = np.flatnonzero(is_binding & np.isfinite(self.values))
+        chosen = chosen[np.unique(self.columns[chosen], return_index=True)[1]]
+        return _Limits(self.rows[chosen], self.columns[chosen], self.slopes[chosen], self.values[chosen])
+
+
+class WithSingletonsAsBounds:
+    """`problem` is the original if it has multipliers to start from, or if the new bounds would cross."""
+
+    def __init__(self, original: Problem) -> None:
+        self._original = self.problem = original
+        if original.start_duals is not None or not (found := _limits(original)):
+            return
+        below, above = found
+        lower, upper = original.lower.copy(), original.upper.copy()
+        np.maximum.at(lower, below.columns, below.values)
+        np.minimum.at(upper, above.columns, above.values)
+        if (lower > upper).any():
+            return
+        row_lower, row_upper = original.row_lower.copy(), original.row_upper.copy()
+        row_lower[below.rows], row_upper[below.rows] = -np.inf, np.inf
+        self.problem = replace(original, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+        self._below = below.one_for_each(below.values == lower[below.columns])
+        self._above = above.one_for_each(above.values == upper[above.columns])
+
+    def restore(self, iterate: Iterate) -> Iterate:
+        """The multiplier of each bound goes to the row that it came from, if that is within reach."""
+        if self.problem is self._original:
+            return iterate
+        x, y, scaling = iterate.x, iterate.y.copy(), self._original.user_scaling
+        y[self._below.rows] = y[self._above.rows] = 0.0
+        gradient, jacobian = self._original.functions.derivatives(x)
+        z = gradient - jacobian.transpose_dot(y)
+        reach = np.maximum(np.abs(x), 1 / scaling.variables if scaling else 1.0)
+        for (rows, columns, slopes, values), sign in (self._below, 1.0), (self._above, -1.0):
+            pushes = (sign * z[columns] > 0) & (np.abs(x[columns] - values) < reach[columns])
+            y[rows] += pushes * z[columns] / slopes
+        return Iterate(x, y, iterate.details)
+
+
+def _limits(problem: Problem) -> tuple[_Limits, _Limits] | None:
+    """The lower and the upper limits, of the same rows."""
+    pattern = problem.functions.jacobian_pattern
+    is_singleton = problem.linear_rows & (np.diff(pattern.row_starts) == 1) & ~problem.equalities
+    if not is_singleton.any():
+        return None
+    x = problem.clip(problem.start)
+    try:
+        values, jacobian = problem.functions.values(x)[1], problem.functions.derivatives(x)[1]
+    except EvaluationError:
+        return None
+    rows = np.flatnonzero(is_singleton)
+    rows = rows[jacobian.values[pattern.row_starts[rows]] != 0]
+    columns, slopes = pattern.columns[pattern.row_starts[rows]], jacobian.values[pattern.row_starts[rows]]
+    constants = values[rows] - slopes * x[columns]
+    ends = (np.array([problem.row_lower[rows], problem.row_upper[rows]]) - constants) / slopes
+    return _Limits(rows, columns, slopes, ends.min(0)), _Limits(rows, columns, slopes, ends.max(0))
