@@ -12,6 +12,11 @@ from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.indexing import some
 from pyomo_lop.nl.undefined import Fault, UndefinedError
 
+WIDE_TERM = 1000
+"""If one nonlinear term couples more variables, its dense Hessian dominates the cost of an iteration."""
+WIDEST_TERM = 3000
+"""If it couples more than this, its Hessian takes a gigabyte, and seconds to factorise."""
+
 
 class Evaluator(ABC):
     """Implements `Functions`. A subclass is asked for values, derivatives and Hessians in that order only."""
@@ -39,7 +44,11 @@ class Evaluator(ABC):
 
     @property
     def has_dense_term(self) -> bool:
-        """Whether the Hessian is too dense to be worth holding. ASL is given no such file."""
+        """Whether the Hessian is too dense to be worth holding."""
+        return self.couples_more_than(WIDEST_TERM)
+
+    def couples_more_than(self, variables: int) -> bool:
+        """Whether one nonlinear term does, for WIDE_TERM or more. ASL is given no such file."""
         return False
 
     @property

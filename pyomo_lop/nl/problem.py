@@ -15,7 +15,7 @@ from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.asl.evaluator import AslEvaluator
 from pyomo_lop.nl.asl.library import load_library
 from pyomo_lop.nl.asl.suitability import examine
-from pyomo_lop.nl.evaluator import Evaluator
+from pyomo_lop.nl.evaluator import WIDE_TERM, Evaluator
 from pyomo_lop.nl.file import ON_OBJECTIVES, ON_ROWS, ON_VARIABLES, NlFile
 from pyomo_lop.nl.magnitudes import magnitudes_file, needs_positive_arguments
 from pyomo_lop.nl.tape.evaluator import NumpyEvaluator
@@ -38,12 +38,12 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
     objective_terms = nl.linear.values[nl.jacobian_pattern.size :]
     chosen = _choose(nl, evaluator, libraries)
     functions, linear_rows = nl.completed(chosen)
-    is_dense, has_kinks = chosen.has_dense_term, nl.forest.uses(op.ABS, op.MIN, op.MAX)
+    is_wide, has_kinks = chosen.couples_more_than(WIDE_TERM), nl.forest.uses(op.ABS, op.MIN, op.MAX)
     # Functions in Python may lack second derivatives in any form of the problem.
     is_smooth = not (has_kinks or nl.addition or any(each.operator for each in nl.functions))
     return Problem(
         functions=functions,
-        has_hessian=not is_dense,
+        has_hessian=not (is_wide and chosen.has_dense_term),
         start=nl.start,
         lower=nl.lower,
         upper=nl.upper,
@@ -60,7 +60,7 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
         describe_undefined=lambda x: describe_undefined(nl, x, libraries),
         magnitudes=cache(lambda: _magnitudes(nl, libraries)),
         kinks=cache(lambda: _kinks(nl, libraries)) if has_kinks else None,
-        long_sums=cache(partial(_long_sums, nl, libraries)) if is_dense and is_smooth else None,
+        long_sums=cache(partial(_long_sums, nl, libraries)) if is_wide and is_smooth else None,
         describe_widest_term=partial(_describe_widest_term, nl),
     )
 

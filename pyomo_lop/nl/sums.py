@@ -18,14 +18,15 @@ from pyomo_lop.nl.derived import (
     linear_terms,
     subtree_ends,
 )
+from pyomo_lop.nl.evaluator import WIDE_TERM
 from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.forest import Forest
 from pyomo_lop.nl.indexing import where
-from pyomo_lop.nl.tape.evaluator import WIDEST_TERM, NumpyEvaluator
+from pyomo_lop.nl.tape.evaluator import NumpyEvaluator
 from pyomo_lop.problem.model import Functions
 
-# The dense block of a shorter sum costs next to nothing beside that of the widest term.
-_LONG_SUM = WIDEST_TERM // 10
+# The dense block of a shorter sum costs next to nothing beside that of a wide term.
+_LONG_SUM = WIDE_TERM // 3
 # Each sum becomes a dense row, and a factorisation's work grows with the square of their number.
 _MOST_SUMS = 500
 # Levels of definitions within definitions that are looked through. Deeper ones count for too little.
@@ -41,12 +42,12 @@ def describe_widest_term(nl: NlFile) -> str | None:
 
 
 def long_sums(nl: NlFile, libraries: Sequence[str], maximise: bool) -> FileSums | None:
-    """None unless taking them out leaves no dense term."""
+    """None unless taking them out leaves no wide term."""
     roots = _long_sum_roots(nl)
     if not 0 < roots.size <= _MOST_SUMS:
         return None
     sums = FileSums(nl, libraries, maximise, roots)
-    return None if sums.evaluator.has_dense_term else sums
+    return None if sums.evaluator.couples_more_than(WIDE_TERM) else sums
 
 
 class FileSums:

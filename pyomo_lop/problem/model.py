@@ -108,7 +108,7 @@ class Problem:
     kinks: Callable[[], Kinks] | None = None
     """Its `abs`, `min` and `max`, if it has any."""
     long_sums: Callable[[bool], Sums | None] | None = None
-    """If the Hessian is too dense to hold: given `maximise`, the sums that are to blame, if they are."""
+    """If the Hessian has a large dense part: given `maximise`, the sums that cause it, if any do."""
     describe_widest_term: Callable[[], str | None] = lambda: None
     """Where the nonlinear term with the most variables is."""
 

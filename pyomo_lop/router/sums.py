@@ -1,7 +1,7 @@
-"""Problems whose Hessian is too dense to hold, but only because of long sums.
+"""Problems whose Hessian has a large dense part, but only because of long sums.
 
 They are solved in the sparse form of `problem/sums.py`, and its point is tested on the user's problem. Where
-that does not settle it, quasi-Newton steps on the user's problem follow.
+that does not settle it, the methods go on with the user's problem itself.
 """
 
 from __future__ import annotations

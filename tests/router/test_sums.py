@@ -42,6 +42,13 @@ def test_a_quadratic_takes_newton_steps(sign, sense, options):
     assert values(m) == pytest.approx(TARGETS - N / (N + 1), abs=1e-8)
 
 
+def test_a_hessian_that_could_be_held_is_not_formed_either(tmp_path):
+    m = build([1.0] * 1200, lambda *x: sum((each - 1) ** 2 for each in x) + sum(x) ** 2)
+    problem = nl.make_problem(nl.read_nl(write(m, tmp_path)))
+    assert problem.has_hessian and problem.long_sums(False).count == 1
+    assert solve(m).status is Status.OPTIMAL and values(m) == pytest.approx(np.full(1200, 1 / 1201))
+
+
 def test_a_row_keeps_its_dual():
     m = build([0.0] * N, distance, lambda *x: pyo.quicksum(x) ** 2 <= (N / 2) ** 2)
     result = solve(m)

@@ -14,14 +14,13 @@ import numpy as np
 
 from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.affine import classify, fold, is_step
+from pyomo_lop.nl.evaluator import WIDE_TERM
 from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.forest import Forest
 from pyomo_lop.nl.indexing import merge, some, where
 
 DEEPEST = 1000
 """Levels of nesting that fit the smallest stack that a thread is likely to have."""
-WIDEST = 2000
-"""Occurrences of variables in one nonlinear term."""
 
 _ARITHMETIC = (op.PLUS, op.MINUS, op.TIMES, op.DIVIDE, op.POWER, op.NEGATE, op.SUM, op.ABS)
 _RELIABLE = (*_ARITHMETIC, *range(op.TANH, op.SUM), op.NUMBER, op.VARIABLE)
@@ -109,6 +108,6 @@ def _examine_shape(forest: Forest) -> Verdict:
         return Verdict(False)
     # In prefix order, a nonlinear term is its outermost step and the enclosed nodes that follow it.
     terms = (~enclosed).cumsum()[forest.variable_nodes]
-    if terms.size and np.bincount(terms).max() > WIDEST:
+    if terms.size and np.bincount(terms).max() > WIDE_TERM:
         return Verdict(False)
     return Verdict(True, not some(steps & (enclosed | ((codes != op.SQUARE) & (codes != op.TIMES)))))

@@ -23,9 +23,6 @@ from pyomo_lop.nl.tape.hessian import Curvatures, Hessian
 from pyomo_lop.nl.tape.linear_map import LinearMap, linear_map
 from pyomo_lop.nl.undefined import GRADIENT, HESSIAN, VALUE, Fault, UndefinedError
 
-WIDEST_TERM = 3000
-"""If one nonlinear term couples more variables, its Hessian takes a gigabyte, and seconds to factorise."""
-
 
 class NumpyEvaluator(Evaluator):
     name = "numpy"
@@ -79,13 +76,12 @@ class NumpyEvaluator(Evaluator):
     def _hessian(self) -> Hessian:
         return Hessian(self._graph, self._gradients, self._curvatures)
 
-    @property
     @np.errstate(all="ignore")
-    def has_dense_term(self) -> bool:
-        if self.nl.n <= WIDEST_TERM:
+    def couples_more_than(self, variables: int) -> bool:
+        if self.nl.n <= variables:
             return False
         counts, curvatures = self._gradients.counts, self._curvatures
-        return some(counts[curvatures.left] * counts[curvatures.right] > WIDEST_TERM**2)
+        return some(counts[curvatures.left] * counts[curvatures.right] > variables**2)
 
     @property
     def hessian_pattern(self) -> Pattern:
