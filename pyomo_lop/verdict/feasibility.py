@@ -17,7 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_lop.arrays import EPSILON, Mask, SparseMatrix, Vector, highest, largest
+from pyomo_lop.arrays import EPSILON, Mask, SparseMatrix, Vector, highest, irregular, largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.units import Units
@@ -28,6 +28,8 @@ _LARGEST_SHARE_OF_UNIT = 1e-4
 _FAR = 1e-3
 # A variable within this multiple of its start has not gone far.
 _NEARBY = 10.0
+# This share of x away from a fourfold root, all but a millionth of the slopes' terms still cancels.
+_PROBE, _MOST_CANCELLED = 1e-2, 1e6
 
 
 class Feasibility:
@@ -55,10 +57,12 @@ class Feasibility:
         if not is_doubtful or not (jacobian := self._jacobian(x)):
             return errors
         unit_terms = self._unit_terms(x, jacobian, np.minimum(sizes, distances))
-        hidden = np.where(is_from_zero, self._terms_with_first_slopes(x), 0.0)
-        excess = np.maximum(
-            distances - ROUNDING * np.maximum(sizes, unit_terms) - HIDDEN_ROUNDING * hidden, 0.0
-        )
+        excess = np.maximum(distances - ROUNDING * np.maximum(sizes, unit_terms), 0.0)
+        hidden = HIDDEN_ROUNDING * np.where(is_from_zero, self._terms_with_first_slopes(x), 0.0)
+        wanted = self._tol * scales
+        if ((excess > wanted) & (excess - hidden <= wanted)).any():
+            hidden = np.minimum(hidden, HIDDEN_ROUNDING * _MOST_CANCELLED * self._terms_close_by(x))
+            excess = np.maximum(excess - hidden, 0.0)
         errors = np.minimum(excess / scales, np.where(is_from_zero, sizes / (unit_terms + TINY), np.inf))
         return np.maximum(errors, excess / self._largest_scale)
 
@@ -94,3 +98,10 @@ class Feasibility:
         # A slope that has faded because its variable has gone far away hides nothing.
         magnitudes *= magnitudes <= _NEARBY * np.maximum(np.abs(self._problem.start), self._units.variables)
         return jacobian.pattern.row_maxima(jacobian.values * magnitudes[jacobian.pattern.columns])
+
+    def _terms_close_by(self, x: Vector) -> Vector:
+        """These tell a multiple root from an exponential that was merely far larger at the start."""
+        probe = self._problem.clip(x * (1 + _PROBE * np.sign(irregular(x.size))))
+        if not (jacobian := self._jacobian(probe)):
+            return np.zeros(self._problem.m)
+        return jacobian.pattern.row_maxima(jacobian.values * probe[jacobian.pattern.columns])

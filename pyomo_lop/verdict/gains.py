@@ -27,6 +27,8 @@ from pyomo_lop.verdict.differences import hessian_product
 from pyomo_lop.verdict.scales import CREDIT, HIDDEN_ROUNDING, ROUNDING, TINY
 
 _LARGEST_SHARE_OF_GRADIENT = 1e-5
+# Where rounding could hide more than this share of the objective's variation, the minimum is not known.
+_LARGEST_ROUNDED_GAIN = 1e-8
 # The gap is a sum, so it gets the room of the root of its number of terms, up to this.
 _MOST_ROOM = 100.0
 
@@ -74,7 +76,7 @@ class Stationarity:
             reach, horizons = np.minimum(reach, limits), np.minimum(horizons, limits)
 
         excusable = _LARGEST_SHARE_OF_GRADIENT / reach
-        rounding = np.minimum(rounding, excusable * max(steepest, units.objective))
+        rounding = np.minimum(rounding, _LARGEST_ROUNDED_GAIN * max(steepest, units.objective) / reach)
         terms = np.minimum(terms, excusable * (steepest / min(self._tol, _LARGEST_SHARE_OF_GRADIENT)))
         residuals = np.maximum(np.abs(slopes) - rounding, 0.0)
         to_bounds = np.abs(x - np.where(slopes > 0, problem.lower, problem.upper))

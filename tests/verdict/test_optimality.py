@@ -69,3 +69,9 @@ def test_an_absolute_limit_on_the_violation(error):
 
 def test_the_absolute_limit_yields_to_rounding(error):
     assert error(build([1e15], None, lambda a: a == 1e15), [1e15 + 0.25], [0]) == 0
+
+
+def test_a_term_that_was_huge_at_the_start_excuses_no_violation(error):
+    m = build([80, 1], None, lambda a, b: pyo.exp(a) - 1000 * b == 0, lambda a, b: b == 1)
+    assert error(m, [40, 1], [0, 0]) > 0.5
+    assert solve(m).status is Status.OPTIMAL and values(m) == pytest.approx([np.log(1000), 1])
