@@ -159,6 +159,8 @@ class Driver:
             status, reason = Status.FAILURE, str(error)
         except OutOfTime:
             status, reason = self.out_of_time
+        except OverflowError:  # Python's floats raise where NumPy's become infinite.
+            status, reason = Status.FAILURE, "the method's own numbers overflow"
         except KeyboardInterrupt:
             status, reason = Status.INTERRUPTED, "stopped by Ctrl-C"
         if status in (Status.TIME_LIMIT, Status.INTERRUPTED):

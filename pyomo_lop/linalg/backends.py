@@ -116,6 +116,8 @@ class Multifrontal:
         return dot(counts, counts)
 
     def factorise(self, values: Vector) -> Inertia:
+        if not all_finite(values):
+            return Inertia(0, singular=True)
         self._matrix.set_values(values[self._permutation])
         try:
             status, inertia = self._solver.get().factor(self._matrix)

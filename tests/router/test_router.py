@@ -161,3 +161,13 @@ def test_an_mpec_whose_relaxation_is_unbounded():
 def test_a_tiny_violation_is_one_all_the_same():
     result = solve(build([1], None, lambda a: a**2 + 1e-7 == 0))
     assert result.status is Status.INFEASIBLE and "c[0] by 1e-07" in result.message
+
+
+def test_a_method_that_overflows_makes_way(monkeypatch):
+    def overflow(problem, options):
+        yield Iterate(problem.start, np.zeros(problem.m))
+        problem.start.item(0) ** 5000
+
+    monkeypatch.setitem(METHODS, "iplop", replace(METHODS["iplop"], iterates=overflow))
+    assert solve(m := build([3], lambda a: (a - 1) ** 2)).status is Status.OPTIMAL
+    assert values(m) == pytest.approx([1])

@@ -1,0 +1,9 @@
+import numpy as np
+
+from pyomo_lop.linalg.backends import Multifrontal, Triangle
+
+
+def test_an_overflowed_matrix_is_singular():
+    factors = Multifrontal(Triangle(2, np.arange(2), np.arange(2)))
+    assert factors.factorise(np.array([np.inf, 1.0])).singular
+    assert factors.factorise(np.array([-2.0, 1.0])) == (1, False)
