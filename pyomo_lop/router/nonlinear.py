@@ -27,7 +27,7 @@ _WARM_CONTRACTION = 0.5
 # Once it moves, room beside the old bounds lets many of them change in one step.
 _WARM_PUSH = 3e-3
 _FALLBACK_ITERATIONS = 600
-_RESTARTS = 6
+_RESTARTS = 3
 # Up to this many variables and rows, further attempts cost next to nothing.
 _SMALL = 200
 
