@@ -38,7 +38,7 @@ class FileKinks:
         self.solved: tuple[Problem, Iterate] | None = None
         forest = nl.forest
         self._ends = ends = subtree_ends(forest)
-        self._nodes = nodes = where(_KINKS[forest.codes] & is_unconditional(forest, ends))
+        self._nodes = nodes = where(_has_kink(forest, ends) & is_unconditional(forest, ends))
         self.is_abs = forest.codes[nodes] == op.ABS
         self.signs = np.where(forest.codes[nodes] == op.MIN, -1.0, 1.0)
         counts = forest.arities[nodes] + self.is_abs
@@ -115,6 +115,15 @@ class FileKinks:
         """The file's trees, and the pieces negated, both with variable n + k in the place of kink k."""
         trees, pieces = cut_out(self._nl, self._nodes, self._roots, self._ends)
         return trees, _times(pieces, -self._factors)
+
+
+def _has_kink(forest: Forest, ends: Indices) -> Mask:
+    """|u|ᵖ has none if p ≥ 2. In prefix order a power's base follows it, and its exponent follows that."""
+    has_kink = _KINKS[forest.codes]
+    bases = where((forest.codes[:-1] == op.POWER) & (forest.codes[1:] == op.ABS)) + 1
+    exponents = ends[bases]
+    has_kink[bases[(forest.codes[exponents] == op.NUMBER) & (forest.values[exponents] >= 2)]] = False
+    return has_kink
 
 
 def _times(forest: Forest, factors: Vector) -> Forest:
