@@ -11,7 +11,7 @@ Multipliers have AMPL's signs for a minimisation: ∇f = Jᵀy + z, positive on 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
@@ -127,6 +127,12 @@ class Problem:
     def clip(self, x: Vector) -> Vector:
         """The nearest point within the bounds."""
         return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def without_rows(self, rows: Indices) -> Problem:
+        """They lose their limits and keep their places, so that no index changes."""
+        row_lower, row_upper = self.row_lower.copy(), self.row_upper.copy()
+        row_lower[rows], row_upper[rows] = -np.inf, np.inf
+        return replace(self, row_lower=row_lower, row_upper=row_upper)
 
     def violation(self, rows: Vector) -> Vector:
         """How far these values of c lie above (positive) or below (negative) their bounds."""

@@ -1,7 +1,7 @@
 """A problem in which the linear inequalities in one variable have become bounds of that variable.
 
-A barrier method keeps bounds at every iterate, and rows only in the end. The rows stay, without limits, so
-that no index changes. Equations are left alone: fixing their variables costs as many iterations as it saves.
+A barrier method keeps bounds at every iterate, and rows only in the end. Equations are left alone: fixing
+their variables costs as many iterations as it saves.
 """
 
 from __future__ import annotations
@@ -43,9 +43,7 @@ class WithSingletonsAsBounds:
         np.minimum.at(upper, above.columns, above.values)
         if (lower > upper).any():
             return
-        row_lower, row_upper = original.row_lower.copy(), original.row_upper.copy()
-        row_lower[below.rows], row_upper[below.rows] = -np.inf, np.inf
-        self.problem = replace(original, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+        self.problem = replace(original.without_rows(below.rows), lower=lower, upper=upper)
         self._below = below.one_for_each(below.values == lower[below.columns])
         self._above = above.one_for_each(above.values == upper[above.columns])
 

@@ -7,8 +7,6 @@ by the columns of J leaves of a random vector.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, SparseMatrix, Vector, scatter_add
@@ -42,12 +40,6 @@ def implied_equations(combinations: list[Vector], needed: Indices) -> Indices:
         rows.append(row := int(np.argmax(np.abs(first) * preference)))
         combinations = [other - other[row] / (first[row] or 1.0) * first for other in others]
     return np.array(rows, np.intp)
-
-
-def without_rows(problem: Problem, rows: Indices) -> Problem:
-    row_lower, row_upper = problem.row_lower.copy(), problem.row_upper.copy()
-    row_lower[rows], row_upper[rows] = -np.inf, np.inf
-    return replace(problem, row_lower=row_lower, row_upper=row_upper)
 
 
 def _equilibrated_jacobian(problem: Problem, system: SquareSystem, x: Vector) -> tuple[SparseMatrix, Mask]:

@@ -13,7 +13,7 @@ from pyomo_lop.errors import EvaluationError, listing
 from pyomo_lop.problem.conditions import differentiable_start
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.square import SquareSystem
-from pyomo_lop.problem.surplus import dependencies, implied_equations, without_rows
+from pyomo_lop.problem.surplus import dependencies, implied_equations
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.verdict.residuals import absolute_residuals
 
@@ -40,7 +40,7 @@ def solve_with_surplus(
         if np.isin(left_out, tried).all():
             break
         tried = np.concatenate([tried, left_out])
-        side = driver.on(replace(without_rows(problem, left_out), start=x), driver.options)
+        side = driver.on(replace(problem.without_rows(left_out), start=x), driver.options)
         verdict = solve_square(side)
         if side.best is None:
             return verdict

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_lop.arrays import EPSILON, Pattern, SparseMatrix, Vector, irregular, largest
+from pyomo_lop.arrays import EPSILON, Pattern, SparseMatrix, Vector, irregular, largest, norm
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.linalg.lu import Factors, factorise
@@ -114,7 +114,7 @@ class Linearisation:
         problem, gradient = self.equations.problem, self.matrix.transpose_dot(self.residuals)
         room = np.where(gradient > 0, self.x - problem.lower, problem.upper - self.x) / self.units
         stiffness = np.abs(gradient) / np.maximum(room, _NO_ROOM)
-        size = float(np.linalg.norm(self.residuals))
+        size = norm(self.residuals)
         for damping in _DAMPINGS:
             yield self._damped_inverse(max(damping * size, _RANK_DAMPING), stiffness)
 
