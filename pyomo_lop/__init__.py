@@ -10,14 +10,14 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from pyomo_lop.errors import InputError, SensitivityError
-from pyomo_lop.result import Progress, Result, Status
-from pyomo_lop.solve import solve_nl
 from pyomo_lop.version import __version__
 
 if TYPE_CHECKING:
     from pyomo_lop.batch import Outcome, Search, multistart, solve_many
     from pyomo_lop.plot import plot_convergence
+    from pyomo_lop.result import Progress, Result, Status
     from pyomo_lop.sensitivities.model import Sensitivity, sensitivity
+    from pyomo_lop.solve import solve_nl
 
 __all__ = [
     "InputError",
@@ -37,11 +37,13 @@ __all__ = [
     "solve_nl",
 ]
 
-# Imported on first use, which keeps Pyomo out of the executable's start.
-_LAZY = dict.fromkeys(("Outcome", "Search", "multistart", "solve_many"), "batch") | {
+# Imported on first use, which keeps Pyomo out of the executable's start, and lets it set NumPy up.
+_LAZY = {
+    **dict.fromkeys(("Outcome", "Search", "multistart", "solve_many"), "batch"),
+    **dict.fromkeys(("Progress", "Result", "Status"), "result"),
+    **dict.fromkeys(("Sensitivity", "sensitivity"), "sensitivities.model"),
     "plot_convergence": "plot",
-    "Sensitivity": "sensitivities.model",
-    "sensitivity": "sensitivities.model",
+    "solve_nl": "solve",
 }
 
 

@@ -24,7 +24,6 @@ from pyomo_lop.problem.requested_scaling import with_requested_scaling
 from pyomo_lop.report import Report, write_to
 from pyomo_lop.result import Attempt, Result, Status
 from pyomo_lop.router import route
-from pyomo_lop.verdict.marginals import marginals
 from pyomo_lop.verdict.optimality import Assessment
 from pyomo_lop.version import __version__
 
@@ -105,6 +104,8 @@ def _result(driver: Driver, verdict: Attempt) -> Result:
         status = Status.ACCEPTABLE
     x, y, z = point.x, point.y, point.z
     if problem.pairs and not problem.has_objective:
+        from pyomo_lop.verdict.marginals import marginals  # programs do not need it
+
         y, z = marginals(problem, x)
         if status is Status.ITERATION_LIMIT and not driver.options.max_iter:
             x = problem.start

@@ -8,7 +8,8 @@ import pyomo.environ as pyo
 import pytest
 from core_support import build, write
 
-from pyomo_lop import Status, cli, nl, solve_nl
+from pyomo_lop import Status, nl, solve_nl
+from pyomo_lop.cli.keywords import environment_words
 
 
 def impossible():
@@ -32,7 +33,7 @@ def test_no_console_at_all(tmp_path, monkeypatch):
 def test_a_windows_path_keeps_its_backslashes(monkeypatch):
     monkeypatch.setattr(sys, "platform", "win32")
     monkeypatch.setenv("iplop_options", r'output_file=C:\new#1\log.txt option_file_name="C:\my files\a.opt"')
-    assert cli._environment_words() == [
+    assert environment_words() == [
         r"output_file=C:\new#1\log.txt",
         r"option_file_name=C:\my files\a.opt",
     ]

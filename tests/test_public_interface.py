@@ -11,7 +11,7 @@ from core_support import build, write
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import pyomo_lop
-from pyomo_lop import cli, nl
+from pyomo_lop import cli
 from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.result import Attempt
 
@@ -93,7 +93,7 @@ def test_foreign_options(monkeypatch):
 
 @pytest.mark.parametrize("flag", ["-h", "-?", "--help", "-v", "--version", "-=", "--check", "--build-asl"])
 def test_flags_that_need_no_file(flag, monkeypatch, capsys):
-    monkeypatch.setattr(nl, "build_asl", lambda: "library")
+    monkeypatch.setattr("pyomo_lop.nl.asl.build.build_asl", lambda: "library")
     assert cli.main([flag]) == 0 and capsys.readouterr().out
 
 

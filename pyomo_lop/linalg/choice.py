@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+
 import numpy as np
 
 from pyomo_lop.deferred import sparse
@@ -11,6 +13,8 @@ from pyomo_lop.linalg.backends import Factorisation, Multifrontal, StaticPivots,
 _TINY_ORDER, _MODEST_ORDER, _FEW_ENTRIES_PER_ROW = 60, 300, 10
 # Operations per row at which the multifrontal code's dense kernels repay its overhead.
 _HIGH_FILL = 1500
+# From this order the exact prediction takes longer than importing the module for the quick one.
+_LONG_ANALYSIS_ORDER = 50_000
 
 
 def choose_factorisation(triangle: Triangle, linear_solver: str) -> Factorisation:
@@ -21,7 +25,8 @@ def choose_factorisation(triangle: Triangle, linear_solver: str) -> Factorisatio
     if triangle.order <= _MODEST_ORDER:
         is_sparse = triangle.rows.size <= _FEW_ENTRIES_PER_ROW * triangle.order
         return StaticPivots(triangle) if is_sparse else Multifrontal(triangle)
-    if _envelope_operations(triangle) <= _HIGH_FILL * triangle.order:
+    has_quick_prediction = triangle.order >= _LONG_ANALYSIS_ORDER or "scipy.sparse.csgraph" in sys.modules
+    if has_quick_prediction and _envelope_operations(triangle) <= _HIGH_FILL * triangle.order:
         return StaticPivots(triangle)
     multifrontal = Multifrontal(triangle, pivots=False)
     if multifrontal.predicted_operations() <= _HIGH_FILL * triangle.order:

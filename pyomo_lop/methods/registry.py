@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from pyomo_lop.deferred import DeferredModule
 from pyomo_lop.options import Options
@@ -16,8 +16,7 @@ The problem has at least one variable and none that is fixed. It may have rows w
 """
 
 
-@dataclass(frozen=True)
-class Method:
+class Method(NamedTuple):
     package: DeferredModule
     iterates: Iterates
     tol: float

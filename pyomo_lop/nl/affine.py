@@ -6,7 +6,7 @@ tree, is then an affine combination of variables and other steps.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,8 +22,7 @@ _STEPS = ~op.among(op.SUM, op.NUMBER, op.VARIABLE, op.STRING)
 _JUMPS = (op.FLOOR, op.CEIL, op.REMAINDER, op.QUOTIENT, op.ROUND, op.TRUNCATE, op.IF)
 
 
-@dataclass(frozen=True, eq=False)
-class Folded:
+class Folded(NamedTuple):
     """All arrays are by node."""
 
     codes: NDArray[np.uint8]

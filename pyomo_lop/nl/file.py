@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector
 from pyomo_lop.nl.forest import Forest
@@ -17,8 +17,7 @@ if TYPE_CHECKING:
 ON_VARIABLES, ON_ROWS, ON_OBJECTIVES = range(3)
 
 
-@dataclass(frozen=True)
-class ExternalFunction:
+class ExternalFunction(NamedTuple):
     name: bytes
     takes_strings: bool
     arguments: int

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyomo_lop.arrays import Vector
+from pyomo_lop.deferred import tape
 from pyomo_lop.errors import InputError
 from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.asl.evaluator import AslEvaluator
@@ -17,8 +18,6 @@ from pyomo_lop.nl.asl.library import load_library
 from pyomo_lop.nl.asl.suitability import examine
 from pyomo_lop.nl.evaluator import WIDE_TERM, Evaluator
 from pyomo_lop.nl.file import ON_OBJECTIVES, ON_ROWS, ON_VARIABLES, NlFile
-from pyomo_lop.nl.magnitudes import magnitudes_file, needs_positive_arguments
-from pyomo_lop.nl.tape.evaluator import NumpyEvaluator
 from pyomo_lop.problem.model import Problem, ScaleFactors
 
 if TYPE_CHECKING:
@@ -70,7 +69,7 @@ def describe_undefined(nl: NlFile, x: Vector, libraries: Sequence[str] = ()) -> 
 
     First and second derivatives count too. None if everything is defined.
     """
-    fault = NumpyEvaluator(nl, libraries).fault(x)
+    fault = tape.NumpyEvaluator(nl, libraries).fault(x)
     return None if fault is None else fault.describe(nl, x)
 
 
@@ -87,13 +86,15 @@ def _choose(nl: NlFile, evaluator: str, libraries: Sequence[str]) -> Evaluator:
         # Without a usable temporary folder there is no way to hand ASL the file.
         with contextlib.suppress(OSError):
             return AslEvaluator(nl, library, verdict.quadratic)
-    return NumpyEvaluator(nl, libraries)
+    return tape.NumpyEvaluator(nl, libraries)
 
 
 def _magnitudes(nl: NlFile, libraries: Sequence[str]) -> Evaluator | None:
+    from pyomo_lop.nl.magnitudes import magnitudes_file, needs_positive_arguments  # only pairs need it
+
     if nl.addition or not needs_positive_arguments(nl.forest):
         return None
-    return NumpyEvaluator(magnitudes_file(nl), libraries)
+    return tape.NumpyEvaluator(magnitudes_file(nl), libraries)
 
 
 def _kinks(nl: NlFile, libraries: Sequence[str]) -> Kinks:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from pyomo_lop.arrays import Vector
 from pyomo_lop.errors import EvaluationError, listing
@@ -14,8 +14,7 @@ VALUE, GRADIENT, HESSIAN = range(3)
 _SUBJECTS = ("{}", "the gradient of {}", "the Hessian of {}")
 
 
-@dataclass(frozen=True)
-class Fault:
+class Fault(NamedTuple):
     order: int
     """VALUE, GRADIENT or HESSIAN."""
     output: int | None

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector, dot, scatte
 from pyomo_lop.problem.model import Functions
 
 
-@dataclass(frozen=True)
-class Slacks:
+class Slacks(NamedTuple):
     """Extra variable k enters row rows[k] with the coefficient signs[k], and costs costs[k]."""
 
     rows: Indices
@@ -20,8 +19,7 @@ class Slacks:
     costs: Vector
 
 
-@dataclass(frozen=True)
-class Products:
+class Products(NamedTuple):
     """Extra row k is signs[k]·(x[variables[k]] − offsets[k]) times extra variable k."""
 
     variables: Indices

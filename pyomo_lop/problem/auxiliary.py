@@ -7,7 +7,7 @@ and nowhere else outside its pair, so the equation gives its value.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ from pyomo_lop.problem.square import SquareSystem, conditions_and_unknowns
 _FAR, _NEAR = 1e6, 1e-7
 
 
-@dataclass(frozen=True, eq=False)
-class Auxiliaries:
+class Auxiliaries(NamedTuple):
     """Variable variables[k] is weights[k]·c[rows[k]] + offsets[k], with c evaluated where they are all 0."""
 
     variables: Indices
@@ -44,8 +43,7 @@ class Auxiliaries:
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Aliases:
+class Aliases(NamedTuple):
     """The paired variable variables[k] is slopes[k] times the unpaired originals[k], plus a constant."""
 
     variables: Indices

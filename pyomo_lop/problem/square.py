@@ -8,7 +8,7 @@ solutions out. A few equations too many are allowed, since the others may imply 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,7 @@ from pyomo_lop.problem.model import Pairs, Problem
 _LARGEST_SURPLUS = 20
 
 
-@dataclass(frozen=True, eq=False)
-class SquareSystem:
+class SquareSystem(NamedTuple):
     unknowns: Mask
     """The variables that can move and occur in a condition."""
     pairs: Pairs

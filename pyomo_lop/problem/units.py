@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,8 +71,7 @@ class Units:
         return ScaleFactors(float(factors[-1]), factors[:-1], 1 / self.variables)
 
 
-@dataclass(frozen=True, eq=False)
-class _Sample:
+class _Sample(NamedTuple):
     x: Vector
     values: Vector
     """The rows, and then the objective."""

@@ -77,7 +77,7 @@ def _solve_rewritten(driver: Driver, detector: KinkDetector, start: Vector, rout
             return verdict
         exact = _exact(side, form, reached, verdict.status)
         if exact is not None and verdict.status in (Status.OPTIMAL, Status.UNBOUNDED, Status.ACCEPTABLE):
-            driver.incumbent.best = replace(exact, x=exact.x[:n], y=exact.y[:m], z=exact.z[:n])
+            driver.incumbent.best = exact._replace(x=exact.x[:n], y=exact.y[:m], z=exact.z[:n])
             detector.kinks.solved = side.problem, Iterate(exact.x, exact.y)
             return verdict
         driver.consider(Iterate(reached.x[:n], reached.y[:m]))

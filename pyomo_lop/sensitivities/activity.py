@@ -29,7 +29,7 @@ class Activity:
         branch = nearest_branch(problem, x, problem.functions.values(x)[1])
         on_branch = replace(branch_problem(problem, branch), lower=problem.lower, upper=problem.upper)
         test = OptimalityTest(on_branch, estimate_units(problem), options.tol, options.constr_viol_tol)
-        point = replace(test.assess(x, y), y=y)
+        point = test.assess(x, y)._replace(y=y)
         margins = Margins(test, point)
         self.is_lower, self.is_equation = margins.is_lower, margins.is_equation
         sizes = np.concatenate((margins.sizes[:n], point.objective_scale / margins.sizes[n:]))

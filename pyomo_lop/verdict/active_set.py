@@ -5,7 +5,7 @@ It gives the step that makes them hold exactly, and its inertia says whether the
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,7 @@ _NEAR, _CLEAR = 0.1, 30.0
 _MOST_CONJUGATE_STEPS, _CONJUGATE_RESIDUAL = 50, 1e-5
 
 
-@dataclass(frozen=True, eq=False)
-class ActiveSet:
+class ActiveSet(NamedTuple):
     """Over the variables and then the rows: what is held, and at which limit."""
 
     is_held: Mask
@@ -183,7 +182,7 @@ def polish(
         except EvaluationError:
             break
         if polished.error <= max(wanted, ROUNDING):
-            return replace(polished, z=polished.z * active.is_held[: test.problem.n]), system
+            return polished._replace(z=polished.z * active.is_held[: test.problem.n]), system
         if not (revised := _revised(Margins(test, polished), active, overshoot)):
             break
         active = revised

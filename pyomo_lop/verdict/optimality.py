@@ -8,7 +8,7 @@ terms themselves vanish, both fall back on the units that `problem/units.py` fin
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,7 @@ from pyomo_lop.verdict.gains import Stationarity
 from pyomo_lop.verdict.scales import credited
 
 
-@dataclass(frozen=True, eq=False)
-class Assessment:
+class Assessment(NamedTuple):
     x: Vector
     y: Vector
     z: Vector

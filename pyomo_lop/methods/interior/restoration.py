@@ -15,8 +15,8 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Generator
-from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,8 +42,7 @@ _PATIENCE = 40
 _NEWTON_PATIENCE, _NEARLY_FEASIBLE = 3, 1e-2
 
 
-@dataclass(eq=False)
-class _Point:
+class _Point(NamedTuple):
     x: Vector
     residuals: Vector
     gaps: Vector
@@ -53,8 +52,7 @@ class _Point:
     value: float
 
 
-@dataclass(eq=False)
-class _Step:
+class _Step(NamedTuple):
     x: Vector
     gaps: Vector
     u: Vector

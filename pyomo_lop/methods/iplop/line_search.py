@@ -6,7 +6,7 @@ lets through the long steps along curved constraints that large penalties would 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,8 +26,7 @@ _FILTER_MARGIN = 1e-5
 _ROUNDING = 10 * EPSILON
 
 
-@dataclass(eq=False)
-class Move:
+class Move(NamedTuple):
     point: Point
     step: Step
     length: float

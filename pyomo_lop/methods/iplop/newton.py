@@ -12,8 +12,8 @@ where the elasticity E > 0 stands in for the inverse of the penalty's curvature,
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +29,7 @@ _MANY_SIDES = 50
 _RECENTRINGS, _LONG_ENOUGH = 2, 0.7
 
 
-@dataclass(eq=False)
-class Step:
+class Step(NamedTuple):
     x: Vector
     y: Vector
     u: Vector

@@ -14,12 +14,12 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_lop.arrays import Pattern, SparseMatrix, Vector, all_finite
+from pyomo_lop.deferred import tape
 from pyomo_lop.nl.asl.library import LOCK, Library
 from pyomo_lop.nl.asl.writer import render
 from pyomo_lop.nl.evaluator import Evaluator
 from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.indexing import stable_order, where
-from pyomo_lop.nl.tape.evaluator import NumpyEvaluator
 from pyomo_lop.nl.tape.linear_map import linear_map
 from pyomo_lop.nl.undefined import GRADIENT, HESSIAN, VALUE, Fault, UndefinedError
 
@@ -109,8 +109,8 @@ class AslEvaluator(Evaluator):
         return values
 
     @cached_property
-    def _second_opinion(self) -> NumpyEvaluator:
-        return NumpyEvaluator(self.nl)
+    def _second_opinion(self) -> Evaluator:
+        return tape.NumpyEvaluator(self.nl)
 
     def _undefined(self, order: int) -> UndefinedError:
         x = self._x

@@ -8,7 +8,7 @@ smooth expressions of moderate shape.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,8 +26,7 @@ _ARITHMETIC = (op.PLUS, op.MINUS, op.TIMES, op.DIVIDE, op.POWER, op.NEGATE, op.S
 _RELIABLE = (*_ARITHMETIC, *range(op.TANH, op.SUM), op.NUMBER, op.VARIABLE)
 
 
-@dataclass(frozen=True)
-class Verdict:
+class Verdict(NamedTuple):
     suitable: bool
     quadratic: bool = False
     """Known to hold no nonlinearity but products of affine factors. Small files are not examined for it."""

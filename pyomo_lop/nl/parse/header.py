@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from pyomo_lop.errors import InputError
 from pyomo_lop.nl.names import printable, without_mark
@@ -25,8 +25,7 @@ _OTHER_FILES = (
 )
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     binary: bool
     byte_order: str
     options: tuple[int, ...]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import os
-from dataclasses import replace
 
 import numpy as np
 
@@ -75,7 +74,7 @@ def read_nl(path: str | os.PathLike[str], names: Names | None = None, objno: int
 def _with_objective(header: Header, objno: int, path: str) -> Header:
     if objno > header.objectives:
         raise InputError(f"Option objno is {objno}, but {path} has {header.objectives} objective(s).")
-    return replace(header, objective=objno - 1 if objno else None)
+    return header._replace(objective=objno - 1 if objno else None)
 
 
 def _refuse_discrete(header: Header, names: Names, path: str) -> None:

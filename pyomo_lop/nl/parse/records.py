@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,7 @@ from pyomo_lop.arrays import Indices, Vector
 NO_KEY = 0
 
 
-@dataclass(frozen=True, eq=False)
-class Records:
+class Records(NamedTuple):
     keys: NDArray[np.uint8]
     """The letter that opens each record, or NO_KEY."""
     field_counts: NDArray[np.integer]

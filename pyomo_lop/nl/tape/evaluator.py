@@ -6,7 +6,6 @@ second look decides whether the trouble lies in a branch that was not taken.
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -174,7 +173,7 @@ class NumpyEvaluator(Evaluator):
         fault = Fault(order, int(outputs[0]))
         if reached[outputs[0]]:
             operation = faults.operation(self._graph, int(origins[outputs[0]]), self._slots)
-            fault = dataclasses.replace(fault, operation=operation)
+            fault = fault._replace(operation=operation)
         return fault
 
     def _undefined(self, fault: Fault) -> UndefinedError:

@@ -10,7 +10,7 @@ multiplication and one scatter through index maps built here. The outputs' gradi
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,7 @@ from pyomo_lop.nl.tape.graph import Graph
 from pyomo_lop.nl.tape.linear_map import LinearMap, linear_map
 
 
-@dataclass(frozen=True, eq=False)
-class _Chain:
+class _Chain(NamedTuple):
     """Entry places[k] of a level is constant[places[k]] + Σ coefficients[k]·d[slots[k]]·entry factors[k]."""
 
     constant: Vector

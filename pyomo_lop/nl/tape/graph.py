@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,8 +49,7 @@ class Batch:
         return (block,) if self.operator.stacked else tuple(block)
 
 
-@dataclass(frozen=True)
-class Level:
+class Level(NamedTuple):
     batches: list[Batch]
     steps: slice
     slots: slice

@@ -8,8 +8,7 @@ multiplied as matrices instead.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,8 +27,7 @@ _DENSE_ADVANTAGE = 100
 Sum = Callable[[Vector], Vector]
 
 
-@dataclass(frozen=True)
-class _Part:
+class _Part(NamedTuple):
     keys: Indices
     """The positions that it adds to, as row·n + column."""
     bind: Callable[[Indices, int], Sum]

@@ -1,0 +1,42 @@
+"""The `iplop` executable, which speaks AMPL's solver protocol. NumPy loads only once it is needed."""
+
+from __future__ import annotations
+
+import io
+import sys
+from collections.abc import Sequence
+
+from pyomo_lop.cli.commands import COMMANDS
+from pyomo_lop.cli.console import show
+from pyomo_lop.cli.process import tune_process
+from pyomo_lop.errors import InputError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """0 once a .sol file is written, whatever the status; 1 for bad input; 130 for an early Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        for word in words:
+            if word in COMMANDS:
+                show(COMMANDS[word]())
+                return 0
+        if arguments is None:
+            tune_process()
+        from pyomo_lop.cli.run import solve_stub
+
+        solve_stub([word for word in words if word not in ("-AMPL", "-s", "--json")], "--json" in words)
+        return 0
+    except InputError as error:
+        code, message = 1, str(error)
+    except MemoryError:
+        code, message = 1, "There is not enough memory to hold the problem."
+    except KeyboardInterrupt:
+        code, message = 130, "Stopped by Ctrl-C. No .sol file is written."
+    show(f"iplop: {message}", to_errors=True)
+    if "--json" in words:
+        import json  # slow to import, and few runs ask for it
+
+        show(json.dumps({"error": message}))
+    return code

@@ -1,0 +1,86 @@
+"""The flags that answer at once, and solve nothing."""
+
+from __future__ import annotations
+
+import sys
+
+from pyomo_lop.version import __version__
+
+USAGE = """\
+usage: iplop stub[.nl] [-AMPL] [name=value ...]
+
+Solves the problem in stub.nl and writes stub.sol. Options are also read from $iplop_options.
+
+  -AMPL         the caller is AMPL or Pyomo (accepted; stub.sol is always written)
+  --json        print the result as one JSON object, and no log
+  -=            list the options
+  -v            show the version
+  --check       show the versions, evaluator and linear solvers in use
+  --build-asl   build PyNumero's AMPL library, which evaluates external functions
+  -h, --help    show this text
+"""
+_KEYWORDS = """\
+AMPL's keywords
+  objno              The objective to use, counted from 1; 0 for none. Default 1.
+  timing             Print the seconds taken: 1 to standard output, 2 to standard error, 3 to both.
+  version            Print the version before the solve. It takes no value.\
+"""
+
+
+def _option_list() -> str:
+    from pyomo_lop.methods.registry import METHODS
+    from pyomo_lop.options import Options
+    from pyomo_lop.options.parsing import declared_options, describe_allowed
+
+    groups = {
+        "all methods": Options,
+        **{f"method={name}": method.parameters for name, method in METHODS.items()},
+    }
+    lines = []
+    for title, declaring in groups.items():
+        lines.append(f"\nOptions of {title}")
+        for entry in declared_options(declaring):
+            default = "none" if entry.default == "" else entry.default
+            lines.append(f"  {entry.name:<18} {entry.metadata['description']}")
+            lines.append(f"  {'':<18} Default {default}; {describe_allowed(entry)}.")
+    return "\n".join([*lines, "", _KEYWORDS]).lstrip()
+
+
+def version_line() -> str:
+    """Pyomo accepts an executable as an AMPL solver only if this line mentions ASL."""
+    return f"iplop {__version__} (ASL .nl and .sol protocol)"
+
+
+def _installation() -> str:
+    from importlib import metadata
+
+    from pyomo_lop.nl import asl_library
+
+    library = asl_library()
+    packages = "pyomo", "numpy", "scipy", "qdldl", "feral-solver", "highspy"
+    lines = {
+        "pyomo_lop": __version__,
+        "python": sys.version.split()[0],
+        **{package: metadata.version(package) for package in packages},
+        "evaluator": f"asl ({library})" if library else "numpy (no PyNumero library; see --build-asl)",
+        "linear solvers": "qdldl (static pivots, low fill), feral (pivoting; small problems and high fill)",
+    }
+    return "\n".join(f"{name:<15} {value}" for name, value in lines.items())
+
+
+def _build_asl() -> str:
+    from pyomo_lop.nl.asl.build import build_asl
+
+    return f"Built {build_asl()}"
+
+
+COMMANDS = {
+    "-h": USAGE.rstrip,
+    "-?": USAGE.rstrip,
+    "--help": USAGE.rstrip,
+    "-v": version_line,
+    "--version": version_line,
+    "-=": _option_list,
+    "--check": _installation,
+    "--build-asl": _build_asl,
+}
