@@ -121,7 +121,7 @@ class Multifrontal:
         self._matrix.set_values(values[self._permutation])
         try:
             status, inertia = self._solver.get().factor(self._matrix)
-        except feral.FeralError:
+        except (feral.FeralError, ValueError):  # The latter if its own scaling overflows.
             return Inertia(0, singular=True)
         if status != feral.FactorStatus.SUCCESS:
             return Inertia(0, singular=True)

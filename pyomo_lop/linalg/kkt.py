@@ -22,8 +22,14 @@ from pyomo_lop.linalg.backends import Triangle
 from pyomo_lop.linalg.low_rank import UpdatedMatrix, Woodbury
 from pyomo_lop.linalg.symmetric import SymmetricSystem
 
+# The first is just above rounding. The last would already hide the small rows of a scaled problem.
 _RANK_REGULARISATIONS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
+# Wächter and Biegler's ladder of shifts, but for the largest, since a Hessian may be in any units.
 _FIRST_SHIFT, _SMALLEST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-20, 1e200
+_FIRST_RISE, _SHIFT_RISE, _SHIFT_FALL = 100, 8, 3
+# A shift that has had to rise does not vanish within this many steps. Where factorising is dear, 0 is
+# skipped.
+_INDEFINITE_FOR = 2
 
 _ANALYSED: WeakKeyDictionary[Pattern, WeakKeyDictionary[Pattern, dict[str, KktSystem]]] = WeakKeyDictionary()
 
@@ -66,6 +72,7 @@ class KktSystem:
     def _forget(self) -> None:
         self.shift = self._last_shift = 0.0
         """The δ of the latest factorisation, and the latest that was not zero."""
+        self._still_indefinite = 0
         self._matrix.reset()
 
     @property
@@ -92,7 +99,12 @@ class KktSystem:
         if not (all_finite(self._diagonal) and all_finite(entries)):
             raise SingularSystem("the Newton system overflows")
         self._rank_regularisation = 0.0
+        previous = self.shift
+        if hessian is not None and self._still_indefinite and self._matrix.has_high_fill:
+            least_shift = max(least_shift, previous / _SHIFT_FALL)
         self._correct_inertia(least_shift)
+        has_risen = 0 < previous < self.shift
+        self._still_indefinite = _INDEFINITE_FOR if has_risen else max(self._still_indefinite - 1, 0)
         self._woodbury = None
         if isinstance(hessian, UpdatedMatrix):
             try:
@@ -106,6 +118,13 @@ class KktSystem:
         if self._woodbury:
             solution = self._woodbury.corrected(solution)
         return solution[: self.n], solution[self.n :]
+
+    def factorise_more_safely(self) -> bool:
+        """For a caller that finds a solution too inexact for its purpose. False if that cannot be helped."""
+        if not self._matrix.suspend():
+            return False
+        self._correct_inertia(self.shift)
+        return True
 
     def _solve(self, rhs: Vector) -> Vector:
         """Safer factors, which may need another shift, replace those that prove inaccurate."""
@@ -135,8 +154,8 @@ class KktSystem:
         if shift >= _LARGEST_SHIFT:
             raise SingularSystem("no shift of the Hessian makes the Newton system regular")
         if not self._last_shift:
-            return max(_FIRST_SHIFT, 100 * shift)
-        return max(_SMALLEST_SHIFT, self._last_shift / 3, 8 * shift)
+            return max(_FIRST_SHIFT, _FIRST_RISE * shift)
+        return max(_SMALLEST_SHIFT, self._last_shift / _SHIFT_FALL, _SHIFT_RISE * shift)
 
     def _regularise_rank(self) -> bool:
         """Too few negative eigenvalues mean dependent rows. False once that remedy is used up."""

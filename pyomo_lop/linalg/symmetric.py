@@ -69,7 +69,7 @@ class SymmetricSystem:
         return self._factors.name
 
     @property
-    def _has_high_fill(self) -> bool:
+    def has_high_fill(self) -> bool:
         """Whether a factorisation costs as much as many solves."""
         return isinstance(self._first_choice, Multifrontal) and not self._first_choice.pivots
 
@@ -83,13 +83,13 @@ class SymmetricSystem:
         self._diagonal, self._least_regularisation = diagonal, least_regularisation
         self._count += 1
         inertia = self._factorise()
-        while not self._is_credible(inertia) and self._suspend():
+        while not self._is_credible(inertia) and self.suspend():
             inertia = self._factorise()
         return inertia
 
     def solve(self, rhs: Vector) -> tuple[Vector, float]:
         """The solution, and its relative residual."""
-        wanted = _HIGH_FILL_RESIDUAL if self._has_high_fill else _WANTED_RESIDUAL
+        wanted = _HIGH_FILL_RESIDUAL if self.has_high_fill else _WANTED_RESIDUAL
         return refined_solution(self._product, self._factors.solve, rhs, self._weights, wanted)
 
     def rejects(self, rhs: Vector, solution: Vector, residual: float) -> bool:
@@ -98,10 +98,10 @@ class SymmetricSystem:
             return False
         terms = largest(self._weights * self._absolute_product(np.abs(self._values), np.abs(solution)))
         is_rounding = residual * largest(self._weights * rhs) <= _ROUNDING * terms
-        return not (is_rounding and residual < _UNSTABLE_RESIDUAL) and self._suspend()
+        return not (is_rounding and residual < _UNSTABLE_RESIDUAL) and self.suspend()
 
-    def _suspend(self) -> bool:
-        """False for the last strategy, which has no successor."""
+    def suspend(self) -> bool:
+        """Leave the next factorisations to a safer strategy. False if there is none."""
         failed = self._strategy
         if failed is self._strategies[-1]:
             return False

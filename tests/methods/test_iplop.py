@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -141,3 +143,25 @@ def test_thousands_of_nearly_parallel_rows():
     angles = np.linspace(0, 2 * np.pi, 3000, endpoint=False)
     rows = [lambda a, b, t=t: a * np.cos(t) + b * np.sin(t) >= -1 for t in angles]
     assert solved(build([0.8, 0.5], lambda a, b: b, *rows), max_iter=80).objective == pytest.approx(-1)
+
+
+def convex_fit(n, waves):
+    """Li and Swetits's problem: its multipliers grow like n², and its rows are nearly dependent."""
+    data = np.cos(waves * np.pi * np.linspace(0, 1, n + 2)) + 0.1 * np.sin(np.arange(1, n + 3))
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(n + 2), initialize=0)
+    m.convex = pyo.Constraint(range(n), rule=lambda m, j: m.x[j] - 2 * m.x[j + 1] + m.x[j + 2] >= 0)
+    m.misfit = pyo.Objective(expr=sum((m.x[j] - each) ** 2 for j, each in enumerate(data.tolist())) / 2)
+    return m
+
+
+@pytest.mark.parametrize(("n", "waves", "misfit"), [(2000, 1, 9.896489), (4000, 4, 694.8911)])
+def test_large_multipliers_and_tiny_gaps_do_not_stall_the_search(n, waves, misfit):
+    assert solved(convex_fit(n, waves), max_iter=32).objective == pytest.approx(misfit, rel=1e-6)
+
+
+def test_shifted_steps_are_extended_over_many_humps():
+    def humps(*x):
+        return sum((pyo.sin(2 * a) * pyo.sin(2 * b)) ** 2 + 0.05 * (a**2 + b**2) for a, b in pairwise(x))
+
+    assert solved(build([-506.0] + [-506.2] * 4, humps), max_iter=60).objective == pytest.approx(0, abs=1e-8)

@@ -20,16 +20,21 @@ class BarrierSchedule:
         """τ pauses here, where it should suffice. If the driver wants more, it goes on in tenths."""
 
     def lowered(
-        self, tau: float, residual: float, products: Vector, scale: float, solved: bool = False
+        self, tau: float, residual: float, products: Vector, solved: bool, once: bool = False
     ) -> float:
-        """`residual` is that of the barrier problem's equations; `products` are gaps times multipliers."""
+        """`residual` is that of the barrier problem's equations; `products` are gaps times multipliers.
+
+        The products are in τ's own unit, so large multipliers do not excuse them as they do the residual.
+        """
         first = tau
-        while solved or max(residual, largest(products - tau) / scale) <= self.within * tau:
+        while solved or max(residual, largest(products - tau)) <= self.within * tau:
             if tau <= self.floor:
                 if tau == first:
                     tau = self.floor = max(tau / 10, 1e-40)
                 break
             tau, solved = max(self.floor, min(self._gamma * tau, tau**1.5)), False
+            if once:
+                break
         return tau
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from pyomo_lop.arrays import EPSILON, largest, norm
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.methods.interior.barrier import has_derivatives
+from pyomo_lop.methods.interior.sides import step_to_boundary
 from pyomo_lop.methods.interior.state import State
 from pyomo_lop.methods.iplop.merit import Merit, Point, Weights
 from pyomo_lop.methods.iplop.newton import NewtonSystem, Step
@@ -23,6 +24,8 @@ SHORT_STEP = 0.1
 _MOST_TRIALS = 60
 _MOST_CORRECTIONS = 4
 _FILTER_MARGIN = 1e-5
+# An extended step leaves its multipliers behind, so it keeps well clear of the bounds.
+_LONGEST, _SHARE_OF_GAP = 128.0, 0.9
 _ROUNDING = 10 * EPSILON
 
 
@@ -71,6 +74,22 @@ class LineSearch:
                 break
         self._filter.clear()
         return None
+
+    def extended(self, state: State[Point], move: Move) -> Move:
+        """A shift shortens the step in every direction, so a whole one is doubled while the merit falls.
+
+        With rows, a longer step would overshoot their linearisation.
+        """
+        if self._merit.problem.m or move.length < 1:
+            return move
+        point, step, best = state.point, move.step, move
+        longest = step_to_boundary(point.gaps, _LONGEST * step.gaps, _SHARE_OF_GAP) * _LONGEST
+        while (length := 2 * best.length) <= longest:
+            trial = self._trial(point, step, length, point.weights)
+            if not (trial and trial.merit < best.point.merit):
+                break
+            best = Move(trial, step, length, 1)
+        return best if has_derivatives(self._merit.problem, best.point.x) else move
 
     def _trial(self, point: Point, step: Step, length: float, weights: Weights) -> Point | None:
         x = self._merit.problem.clip(point.x + length * step.x)

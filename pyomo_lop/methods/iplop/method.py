@@ -14,7 +14,7 @@ from pyomo_lop.methods.interior.run import Restart, Run
 from pyomo_lop.methods.interior.state import State, state_at
 from pyomo_lop.methods.iplop.line_search import SHORT_STEP, LineSearch, Move, step_length
 from pyomo_lop.methods.iplop.merit import Merit, Point, Weights
-from pyomo_lop.methods.iplop.newton import NewtonSystem
+from pyomo_lop.methods.iplop.newton import NewtonSystem, Step
 from pyomo_lop.methods.iplop.parameters import Parameters
 from pyomo_lop.methods.iplop.safeguards import Safeguards
 from pyomo_lop.methods.iplop.steering import Steering
@@ -25,6 +25,9 @@ from pyomo_lop.problem.model import Iterate, Problem
 _MOST_RAISES = 3
 # Only the last barrier problem matters, so the others are solved to this multiple of τ.
 _SOLVED_WITHIN = 100.0
+# Curvature alone often costs this many trial points. Asking after every step costs factorisations for no
+# gain.
+_FEW_TRIALS = 3
 
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
@@ -58,15 +61,25 @@ class _Iplop:
             if steered == weights:
                 break
 
-        self._move = move = self._line_search.search(state, system, step, weights)
+        step, move = self._search(system, step)
+        self._move = move
         if restart := self._safeguards.check(state, step, move, weights, self._kkt.shift):
             return restart
         if move:
             u = _moved_multipliers(state.u, move, weights.tau, parameters)
-            self.state = state_at(
-                merit.problem, merit.sides, move.point, state.y + move.length * move.step.y, u
-            )
+            y = state.y + move.length * move.step.y
+            self.state = state_at(merit.problem, merit.sides, move.point, y, u)
         return None
+
+    def _search(self, system: NewtonSystem, step: Step) -> tuple[Step, Move | None]:
+        """A step that is refused may be at fault only for being inexact, and is then solved for again."""
+        while True:
+            move = self._line_search.search(self.state, system, step, self._weights)
+            if move and move.trials <= _FEW_TRIALS:
+                return step, self._line_search.extended(self.state, move) if self._kkt.shift else move
+            if not (system.is_inexact(step) and self._kkt.factorise_more_safely()):
+                return step, move
+            step = system.descent_step()
 
     def remedy(self) -> Restart:
         return Restart.COLD

@@ -9,7 +9,7 @@ from pyomo_lop.methods.interior.barrier import BarrierSchedule, multiplier_scale
 from pyomo_lop.methods.interior.state import State
 from pyomo_lop.methods.iplop.line_search import SHORT_STEP, Move
 from pyomo_lop.methods.iplop.merit import Merit, Point, Weights, penalty_slopes
-from pyomo_lop.methods.iplop.newton import Step
+from pyomo_lop.methods.iplop.newton import MANY_SIDES, Step
 from pyomo_lop.methods.iplop.parameters import Parameters
 
 # The penalties aim to resist this multiple of the multipliers.
@@ -72,9 +72,10 @@ class Steering:
         )
         if primal > _FEASIBLE_WITHIN * tau and not solved:
             return tau
-        scale = multiplier_scale(state.y, state.u)
-        dual = largest(state.row_residual - state.z) / scale
-        return self._schedule.lowered(tau, max(primal, dual), state.u * point.gaps, scale, solved)
+        dual = largest(state.row_residual - state.z) / multiplier_scale(state.y, state.u)
+        # Many sides with small products each can still add up to a long way, which needs room to go.
+        once = move is not None and state.u.size >= MANY_SIDES
+        return self._schedule.lowered(tau, max(primal, dual), state.u * point.gaps, solved, once)
 
     def _side_penalty(self, state: State[Point], weights: Weights, may_rise: bool) -> float:
         sides, nu = self._merit.sides, self._parameters.nu

@@ -60,8 +60,8 @@ class _L2Penalty:
 
     def _lower_mu(self) -> None:
         state, previous = self.state, self.tau
-        error, scale = residual(state)
-        self.tau = self._schedule.lowered(previous, error, state.u * state.point.gaps, scale, self._is_solved)
+        error = residual(state)[0]
+        self.tau = self._schedule.lowered(previous, error, state.u * state.point.gaps, self._is_solved)
         if self.tau < previous:
             self._penalty.relax(norm(state.y))
 
