@@ -19,7 +19,10 @@ EPSILON = float(np.finfo(float).eps)
 
 # Below this many entries, building a SciPy matrix costs more than its faster products save.
 _FEW_ENTRIES = 4000
+# OpenBLAS uses threads from 10,000 entries.
 _SHORT_VECTOR = 8000
+# Starting a reduction on a row costs as much as this many scattered entries.
+_SHORT_ROW = 8
 
 
 def largest(values: Vector) -> float:
@@ -94,11 +97,11 @@ class Pattern:
 
     def row_maxima(self, values: Vector) -> Vector:
         """The largest magnitude in each row."""
-        occupied, starts = self._occupied_rows
-        if 0 < occupied.size == self.shape[0]:
-            return np.maximum.reduceat(np.abs(values), starts)
         maxima = np.zeros(self.shape[0])
-        if self.size:
+        if values.size <= _SHORT_ROW * maxima.size:
+            np.maximum.at(maxima, self.rows, np.abs(values))
+        else:
+            occupied, starts = self._occupied_rows
             maxima[occupied] = np.maximum.reduceat(np.abs(values), starts)
         return maxima
 

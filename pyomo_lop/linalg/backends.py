@@ -9,7 +9,7 @@ import feral
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Vector, all_finite, dot
-from pyomo_lop.deferred import qdldl, sparse
+from pyomo_lop.deferred import blas, lapack, qdldl, sparse
 from pyomo_lop.linalg.threads import PerThread
 
 # Up to this order even a dense factorisation is quick.
@@ -35,6 +35,8 @@ class Factorisation(Protocol):
     name: str
     pivots: bool
     """Whether it is stable on any regular matrix, and not only on quasi-definite ones."""
+    has_high_fill: bool
+    """Whether it was chosen because a factorisation costs as much as many solves."""
 
     def factorise(self, values: Vector) -> Inertia:
         """Factorise the matrix that has these values on the triangle."""
@@ -57,7 +59,7 @@ class StaticPivots:
     """QDLDL: very fast where fill is low, but only as stable as the matrix is quasi-definite."""
 
     name = "qdldl"
-    pivots = False
+    pivots = has_high_fill = False
 
     def __init__(self, triangle: Triangle) -> None:
         self._order = order = triangle.order
@@ -92,7 +94,7 @@ class Multifrontal:
     name = "feral"
 
     def __init__(self, triangle: Triangle, pivots: bool = True) -> None:
-        self.pivots = pivots
+        self.pivots, self.has_high_fill = pivots, not pivots
         order = triangle.order
         self._permutation, pointers, indices = _compress(triangle.columns, triangle.rows, order)
         self._matrix = feral.CscMatrix(order, pointers, indices, np.ones(indices.size))
@@ -132,3 +134,33 @@ class Multifrontal:
 
     def dot(self, vector: Vector) -> Vector:
         return self._matrix.symv(vector)
+
+
+class Dense:
+    """LAPACK, for a matrix whose factor is nearly full anyway.
+
+    It pivots, but cannot tell a tiny pivot from zero, and so counts as needing the regularisation.
+    """
+
+    name = "lapack"
+    pivots, has_high_fill = False, True
+
+    def __init__(self, triangle: Triangle) -> None:
+        order, rows, columns = triangle
+        self._positions, self._entries = columns * order + rows, np.zeros(order * order)
+        self._matrix = self._entries.reshape((order, order), order="F")
+        self._work = int(lapack.dsytrf_lwork(order, lower=True)[0])
+
+    def factorise(self, values: Vector) -> Inertia:
+        self._entries[self._positions] = values
+        self._factors, self._swaps, zero_pivot = lapack.dsytrf(self._matrix, lower=True, lwork=self._work)
+        pivots, is_paired = self._factors.diagonal(), self._swaps < 0
+        # Each of Bunch and Kaufman's 2×2 pivots has one negative eigenvalue.
+        negative = np.count_nonzero(pivots[~is_paired] < 0) + np.count_nonzero(is_paired) // 2
+        return Inertia(int(negative), bool(zero_pivot) or not all_finite(pivots))
+
+    def solve(self, rhs: Vector) -> Vector:
+        return lapack.dsytrs(self._factors, self._swaps, rhs, lower=True)[0]
+
+    def dot(self, vector: Vector) -> Vector:
+        return blas.dsymv(1.0, self._matrix, vector, lower=True)

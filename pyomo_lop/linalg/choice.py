@@ -6,13 +6,16 @@ import sys
 
 import numpy as np
 
-from pyomo_lop.deferred import sparse
-from pyomo_lop.linalg.backends import Factorisation, Multifrontal, StaticPivots, Triangle
+from pyomo_lop.deferred import lapack, sparse
+from pyomo_lop.linalg.backends import Dense, Factorisation, Multifrontal, StaticPivots, Triangle
 
 # Up to the first order pivoting costs next to nothing. Up to the second, a prediction would not pay.
 _TINY_ORDER, _MODEST_ORDER, _FEW_ENTRIES_PER_ROW = 60, 300, 10
 # Operations per row at which the multifrontal code's dense kernels repay its overhead.
 _HIGH_FILL = 1500
+# LAPACK is this much faster for each operation, and repays its import from this many. SciPy 1.15 added
+# dsytrs.
+_DENSE_ADVANTAGE, _DENSE_OPERATIONS = 4, 2e7
 # From this order the exact prediction takes longer than importing the module for the quick one.
 _LONG_ANALYSIS_ORDER = 50_000
 
@@ -25,13 +28,20 @@ def choose_factorisation(triangle: Triangle, linear_solver: str) -> Factorisatio
     if triangle.order <= _MODEST_ORDER:
         is_sparse = triangle.rows.size <= _FEW_ENTRIES_PER_ROW * triangle.order
         return StaticPivots(triangle) if is_sparse else Multifrontal(triangle)
+    if _suits_dense(triangle.order, (2 * triangle.rows.size) ** 1.5 / 3):
+        return Dense(triangle)
     has_quick_prediction = triangle.order >= _LONG_ANALYSIS_ORDER or "scipy.sparse.csgraph" in sys.modules
     if has_quick_prediction and _envelope_operations(triangle) <= _HIGH_FILL * triangle.order:
         return StaticPivots(triangle)
     multifrontal = Multifrontal(triangle, pivots=False)
-    if multifrontal.predicted_operations() <= _HIGH_FILL * triangle.order:
+    operations = multifrontal.predicted_operations()
+    if operations <= _HIGH_FILL * triangle.order:
         return StaticPivots(triangle)
-    return multifrontal
+    return Dense(triangle) if _suits_dense(triangle.order, operations) else multifrontal
+
+
+def _suits_dense(order: int, operations: float) -> bool:
+    return operations >= max(_DENSE_OPERATIONS, order**3 / 3 / _DENSE_ADVANTAGE) and hasattr(lapack, "dsytrs")
 
 
 def _envelope_operations(triangle: Triangle) -> float:

@@ -70,8 +70,7 @@ class SymmetricSystem:
 
     @property
     def has_high_fill(self) -> bool:
-        """Whether a factorisation costs as much as many solves."""
-        return isinstance(self._first_choice, Multifrontal) and not self._first_choice.pivots
+        return self._first_choice.has_high_fill
 
     @property
     def off_diagonal(self) -> Vector:

@@ -24,11 +24,15 @@ if TYPE_CHECKING:
     from pyomo_lop.problem.kinks import Kinks
     from pyomo_lop.problem.sums import Sums
 
+# With fewer, the NumPy evaluator saves less time than it takes to import.
+_MANY_NODES = 15_000
+
 
 def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] = ()) -> Problem:
     """The file's problem as a minimisation.
 
     `auto` and `asl` give PyNumero the files that it handles reliably, and the others to the NumPy evaluator.
+    `auto` also gives that the large sparse ones, on which it is the faster.
     External functions are sought in `libraries` and then in those that AMPLFUNC lists, and nowhere else.
     """
     sign = -1.0 if nl.maximise else 1.0
@@ -82,11 +86,14 @@ def _choose(nl: NlFile, evaluator: str, libraries: Sequence[str]) -> Evaluator:
             "evaluator=asl needs PyNumero's library pynumero_ASL, which was not found or does not load. "
             "Build it with `iplop --build-asl`, or use evaluator=numpy."
         )
-    if library and (verdict := examine(nl)).suitable:
+    embedded = None
+    if evaluator == "auto" and nl.forest.size >= _MANY_NODES:
+        embedded = tape.NumpyEvaluator(nl, libraries)
+    if library and not (embedded and embedded.is_quick) and (verdict := examine(nl)).suitable:
         # Without a usable temporary folder there is no way to hand ASL the file.
         with contextlib.suppress(OSError):
             return AslEvaluator(nl, library, verdict.quadratic)
-    return tape.NumpyEvaluator(nl, libraries)
+    return embedded or tape.NumpyEvaluator(nl, libraries)
 
 
 def _magnitudes(nl: NlFile, libraries: Sequence[str]) -> Evaluator | None:

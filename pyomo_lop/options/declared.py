@@ -76,7 +76,7 @@ class Options:
     )
     evaluator: str = option(
         "auto",
-        "`asl` is PyNumero, which `auto` uses if it loads.",
+        "`asl` is PyNumero. `auto` uses it if it loads, except where NumPy is faster.",
         ("auto", "asl", "numpy"),
     )
     linear_solver: str = option(
