@@ -112,9 +112,9 @@ class KktSystem:
             except np.linalg.LinAlgError:
                 raise SingularSystem("the quasi-Newton system is singular") from None
 
-    def solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
-        """dx and q."""
-        solution = self._solve(np.concatenate([top, bottom]))
+    def solve(self, top: Vector, bottom: Vector, insist: bool = True) -> tuple[Vector, Vector]:
+        """dx and q. Unless the caller insists, they are only as accurate as the present factors allow."""
+        solution = self._solve(np.concatenate([top, bottom]), insist)
         if self._woodbury:
             solution = self._woodbury.corrected(solution)
         return solution[: self.n], solution[self.n :]
@@ -126,10 +126,10 @@ class KktSystem:
         self._correct_inertia(self.shift)
         return True
 
-    def _solve(self, rhs: Vector) -> Vector:
+    def _solve(self, rhs: Vector, insist: bool = True) -> Vector:
         """Safer factors, which may need another shift, replace those that prove inaccurate."""
         solution, residual = self._matrix.solve(rhs)
-        while self._matrix.rejects(rhs, solution, residual):
+        while insist and self._matrix.rejects(rhs, solution, residual):
             self._correct_inertia(self.shift)
             solution, residual = self._matrix.solve(rhs)
         if not math.isfinite(residual):

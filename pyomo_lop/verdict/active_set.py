@@ -22,7 +22,12 @@ _PROXIMITY, _DUAL_PROXIMITY = 1e-9, 1e-13
 _MOST_GUESSES, _MOST_STEPS = 3, 4
 # A guess that needs more than this many changes, and this share of all limits, is beyond mending.
 _FEW_CHANGES, _SMALL_SHARE = 5, 0.02
+# A limit further away than this share of its size is inactive. One is in doubt until force and distance
+# differ by the second factor.
 _NEAR, _CLEAR = 0.1, 30.0
+# Active rows are often dependent, and their regularised step serves as well, since its point is tested.
+# Beyond this order an exact one would cost as much as several iterations.
+_CHEAP_PIVOTING = 2000
 
 # Each costs two gradients. Differences are not accurate enough for a smaller residual.
 _MOST_CONJUGATE_STEPS, _CONJUGATE_RESIDUAL = 50, 1e-5
@@ -122,11 +127,11 @@ class ActiveSystem:
 
     def tangent(self, force: Vector) -> Vector:
         """The move along the held rows with which the curvature, made positive, answers this force."""
-        return self._kkt.solve(force * (self.steps > 0), np.zeros(self.problem.m))[0]
+        return self._solve(force * (self.steps > 0), np.zeros(self.problem.m))[0]
 
     def correction(self, row_changes: Vector) -> Vector:
         """A change of x that changes the held rows by this much."""
-        return self.steps * self._kkt.solve(np.zeros(self.problem.n), self._row_weights * row_changes)[0]
+        return self.steps * self._solve(np.zeros(self.problem.n), self._row_weights * row_changes)[0]
 
     def newton_step(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
         problem = self.problem
@@ -135,12 +140,15 @@ class ActiveSystem:
         misses = np.where(self._row_weights > 0, self.active.limits[problem.n :] - rows, 0.0)
         force = (jacobian.transpose_dot(y) - gradient) * self.steps / self.scale
         if self.hessian is None and problem.has_objective:
-            dx = self._kkt.solve(np.zeros(problem.n), self._row_weights * misses)[0]
+            dx = self._solve(np.zeros(problem.n), self._row_weights * misses)[0]
             dx = dx + self._conjugate_gradients(force - self.product(dx))
-            q = self._kkt.solve(force - self.product(dx), np.zeros(problem.m))[1]
+            q = self._solve(force - self.product(dx), np.zeros(problem.m))[1]
         else:
-            dx, q = self._kkt.solve(force, self._row_weights * misses)
+            dx, q = self._solve(force, self._row_weights * misses)
         return x + self.steps * dx, y - self.scale * self._row_weights * q
+
+    def _solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
+        return self._kkt.solve(top, bottom, insist=top.size + bottom.size <= _CHEAP_PIVOTING)
 
     def _conjugate_gradients(self, force: Vector) -> Vector:
         """Newton's step along the held rows from products alone, as far as the curvature is positive."""
