@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,6 +47,12 @@ def norm(values: Vector) -> float:
 
 def irregular(size: int) -> Vector:
     """Numbers in [−1, 1] with no pattern, so with some of every eigenvector, and the same in every run."""
+    return _irregular(size).copy()
+
+
+@lru_cache(maxsize=1)
+def _irregular(size: int) -> Vector:
+    """Sines of large numbers are slow, and a solve asks for one size many times."""
     return np.sin(np.arange(1.0, size + 1) ** 2)
 
 

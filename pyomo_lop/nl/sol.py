@@ -27,9 +27,7 @@ def write_sol(path: str | os.PathLike[str], nl: NlFile, result: Result, objno: i
         *_numbers(result.duals),
         *_numbers(result.x),
         f"objno {0 if objno is None else objno - 1} {result.status.ampl_code}",
-        *_suffix("ipopt_zL_out", result.z_lower),
-        *_suffix("ipopt_zU_out", result.z_upper),
-        *_suffix("rc", result.z_lower + result.z_upper),
+        *_bound_multipliers(result),
         "",
     ]
     path = os.fspath(path)
@@ -77,9 +75,13 @@ def _numbers(values: Vector) -> list[str]:
     return list(map(repr, np.nan_to_num(values).tolist()))
 
 
-def _suffix(name: str, values: Vector) -> list[str]:
+def _bound_multipliers(result: Result) -> list[str]:
     """Every entry is written, zeros too, since Pyomo gives a suffix no value where the file has none."""
-    if not values.size:
-        return []
-    entries = [f"{index} {number}" for index, number in enumerate(_numbers(values))]
-    return [f"suffix {_REAL_SUFFIX_ON_VARIABLES} {len(entries)} {len(name) + 1} 0 0", name, *entries]
+    zeros, lines = [f"{index} 0.0" for index in range(result.x.size)], []
+    lower, upper = result.z_lower, result.z_upper
+    for name, values in ("ipopt_zL_out", lower), ("ipopt_zU_out", upper), ("rc", lower + upper):
+        entries, nonzero = zeros.copy(), np.flatnonzero(values)
+        for index, number in zip(nonzero.tolist(), _numbers(values[nonzero]), strict=True):
+            entries[index] = f"{index} {number}"
+        lines += [f"suffix {_REAL_SUFFIX_ON_VARIABLES} {len(entries)} {len(name) + 1} 0 0", name, *entries]
+    return lines if zeros else []

@@ -112,11 +112,11 @@ class Problem:
     describe_widest_term: Callable[[], str | None] = lambda: None
     """Where the nonlinear term with the most variables is."""
 
-    @property
+    @cached_property
     def n(self) -> int:
         return self.start.size
 
-    @property
+    @cached_property
     def m(self) -> int:
         return self.row_lower.size
 

@@ -204,7 +204,7 @@ def _fit(problem: Problem, sample: _Sample, declared: ScaleFactors, given: Vecto
     of_rows = _Anchors((np.append(_limits(problem, declared), 0.0), 1.0), (sample.values, _WEAK))
     shares = 1 / np.bincount(columns, minlength=n)[columns]
     log_s, log_r = of_variables.mean(), of_rows.mean()
-    weights = shares * np.minimum(of_variables.weights.sum(0), 1.0)[columns]
+    weights = shares * np.minimum(of_variables.weight, 1.0)[columns]
     for sweep in range(_SWEEPS):
         log_r = of_rows.mean(
             scatter_add(rows, weights * (slopes + log_s[columns]), m + 1), scatter_add(rows, weights, m + 1)
@@ -213,7 +213,7 @@ def _fit(problem: Problem, sample: _Sample, declared: ScaleFactors, given: Vecto
         log_s = of_variables.mean(
             scatter_add(columns, weights * (log_r[rows] - slopes), n), scatter_add(columns, weights, n)
         )
-        if sweep:
+        if 0 < sweep < _SWEEPS - 1:
             weights = shares * _huber(slopes + log_s[columns] - log_r[rows])
             of_variables.reweigh(log_s)
             of_rows.reweigh(log_r)
@@ -243,21 +243,28 @@ class _Anchors:
 
     def __init__(self, *guesses: tuple[Vector, Vector | float]) -> None:
         logs = np.log10(np.abs([values for values, _ in guesses]))
-        self._given = np.isfinite(logs) * np.array(
-            [np.broadcast_to(weight, logs.shape[1]) for _, weight in guesses]
-        )
-        self._logs, self.weights = np.where(self._given > 0, logs, 0.0), self._given
+        is_guess = np.isfinite(logs)
+        given = np.array([row * weight for row, (_, weight) in zip(is_guess, guesses, strict=True)])
+        self._size, entries = logs.shape[1], np.flatnonzero(given)
+        self._owners, self._logs, self._given = entries % self._size, logs.take(entries), given.take(entries)
+        self._weigh(self._given)
 
     def mean(self, total: Vector | float = 0.0, weight: Vector | float = 0.0) -> Vector:
         """The weighted mean of the guesses, and of further ones with this weighted total."""
-        return ((self.weights * self._logs).sum(0) + total) / (self.weights.sum(0) + weight + _NO_WEIGHT)
+        return (self._total + total) / (self.weight + weight + _NO_WEIGHT)
 
     def reweigh(self, fitted: Vector) -> None:
-        self.weights = self._given * _huber(self._logs - fitted)
+        self._weigh(self._given * _huber(self._logs - fitted[self._owners]))
+
+    def _weigh(self, weights: Vector) -> None:
+        self.weight = scatter_add(self._owners, weights, self._size)
+        self._total = scatter_add(self._owners, weights * self._logs, self._size)
 
 
 def _huber(misfits: Vector) -> Vector:
-    return _HUBER_DECADES / np.maximum(np.abs(misfits), _HUBER_DECADES)
+    """It overwrites the misfits."""
+    sizes = np.maximum(np.abs(misfits, out=misfits), _HUBER_DECADES, out=misfits)
+    return np.divide(_HUBER_DECADES, sizes, out=misfits)
 
 
 def _function_units(

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -28,7 +26,7 @@ def stand_still(problem, options):
 
 
 def test_a_stalled_method_makes_way(monkeypatch):
-    monkeypatch.setitem(METHODS, "iplop", replace(METHODS["iplop"], iterates=stand_still))
+    monkeypatch.setitem(METHODS, "iplop", METHODS["iplop"]._replace(iterates=stand_still))
     result = solve(m := models.CASES["hs071"].build())
     models.CASES["hs071"].check(m)
     assert result.attempts[0].reason == "progress has stalled" and result.attempts[-1].method == "l2ipm"
@@ -37,7 +35,7 @@ def test_a_stalled_method_makes_way(monkeypatch):
 
 
 def test_a_small_budget_is_not_all_spent_on_a_stalled_method(monkeypatch):
-    monkeypatch.setitem(METHODS, "iplop", replace(METHODS["iplop"], iterates=stand_still))
+    monkeypatch.setitem(METHODS, "iplop", METHODS["iplop"]._replace(iterates=stand_still))
     result = solve(models.CASES["hs071"].build(), max_iter=200)
     assert result.status is Status.OPTIMAL and result.attempts[0].iterations <= 60
 
@@ -168,6 +166,6 @@ def test_a_method_that_overflows_makes_way(monkeypatch):
         yield Iterate(problem.start, np.zeros(problem.m))
         problem.start.item(0) ** 5000
 
-    monkeypatch.setitem(METHODS, "iplop", replace(METHODS["iplop"], iterates=overflow))
+    monkeypatch.setitem(METHODS, "iplop", METHODS["iplop"]._replace(iterates=overflow))
     assert solve(m := build([3], lambda a: (a - 1) ** 2)).status is Status.OPTIMAL
     assert values(m) == pytest.approx([1])

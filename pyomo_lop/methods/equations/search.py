@@ -19,7 +19,8 @@ _DECREASE = 0.25
 _SHORTEST = 1e-4
 _KEPT_DISTANCE = 0.1
 # While a step shrinks by this factor, the same factors serve for another at the price of an evaluation.
-_FAST_CONTRACTION, _MOST_CHORD_STEPS = 0.03, 6
+# That many take it down to rounding error.
+_FAST_CONTRACTION, _MOST_CHORD_STEPS = 0.03, 11
 
 
 class Move(NamedTuple):

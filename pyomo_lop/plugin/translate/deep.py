@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
 from pyomo.common.numeric_types import native_types
 
-from pyomo_lop.plugin.translate.forms import DEEPEST, Form, Walker
+from pyomo_lop.plugin.translate.forms import DEEPEST, RULES, Form, Walker
 from pyomo_lop.plugin.translate.user_code import UserCode
 
 
 class DeepWalker(Walker):
     def __init__(self, code: UserCode, slots: Mapping[int, Any]) -> None:
         super().__init__(code, slots)
+        self._rules = defaultdict(lambda: _form)
         self._kept: list[Any] = []
         """Nodes that are known by their ids, which must not be used again."""
 
@@ -22,7 +24,7 @@ class DeepWalker(Walker):
             return known
         if depth >= DEEPEST and _has_operands(node):
             return self._from_below(node)
-        return super().form(node, min(depth, DEEPEST))
+        return RULES[node.__class__](self, node, min(depth + 1, DEEPEST))
 
     def _from_below(self, root: Any) -> Form:
         """Operands come before their node, so that nothing recurs."""
@@ -32,10 +34,15 @@ class DeepWalker(Walker):
             if waiting := [each for each in node.args if _has_operands(each) and id(each) not in self._known]:
                 pending += waiting
             elif id(pending.pop()) not in self._known:
-                self._known[id(node)] = self._shared(super().form(node, 0))
+                self._known[id(node)] = self._shared(RULES[node.__class__](self, node, 1))
                 self._kept.append(node)
         return self._known[id(root)]
 
 
 def _has_operands(node: Any) -> bool:
     return node.__class__ not in native_types and node.is_expression_type()
+
+
+def _form(walker: Walker, node: Any, depth: int) -> Form:
+    """The one rule for every class, so that no node bypasses DeepWalker.form."""
+    return walker.form(node, depth)

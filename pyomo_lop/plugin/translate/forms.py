@@ -69,7 +69,7 @@ class Walker:
 
     def __init__(self, code: UserCode, slots: Mapping[int, Any]) -> None:
         """`slots` has the variables that stand for chosen parameters, by the parameters' ids."""
-        self._slots = slots
+        self._slots, self._rules = slots, RULES
         self.variables: list[Any] = []
         """By number, which is the order in which they were met."""
         self.definitions: list[Tree] = []
@@ -83,8 +83,7 @@ class Walker:
     def form(self, node: Any, depth: int = 0) -> Form:
         if depth > DEEPEST:
             raise UnusualError
-        kind = node.__class__
-        return (_RULES.get(kind) or _learn_rule(kind))(self, node, depth + 1)
+        return self._rules[node.__class__](self, node, depth + 1)
 
     def number(self, variable: Any) -> int:
         """Also for a variable that is fixed, which is why it may be called only after the last `form`."""
@@ -94,13 +93,19 @@ class Walker:
         return number
 
     def _operands(self, node: Any, depth: int) -> tuple[Form, Form]:
-        """Most leaves have been met before, and are taken without a call."""
+        """`form` is written out here and in `_sum`, since its call would cost as much as most rules."""
+        if depth > DEEPEST:
+            raise UnusualError
         left, right = node.args
-        first, second = self._known.get(id(left)), self._known.get(id(right))
-        return (
-            self.form(left, depth) if first is None else first,
-            self.form(right, depth) if second is None else second,
-        )
+        if (kind := left.__class__) in _PLAIN:
+            first: Form | None = float(left)
+        elif kind is not VarData or (first := self._known.get(id(left))) is None:
+            first = self._rules[kind](self, left, depth + 1)
+        if (kind := right.__class__) in _PLAIN:
+            second: Form | None = float(right)
+        elif kind is not VarData or (second := self._known.get(id(right))) is None:
+            second = self._rules[kind](self, right, depth + 1)
+        return first, second  # type: ignore[return-value]
 
     def _variable(self, variable: Any, depth: int) -> Form:
         key = id(variable)
@@ -122,6 +127,8 @@ class Walker:
         return value
 
     def _datum(self, leaf: Any, depth: int) -> Form:
+        if (form := self._known.get(id(leaf))) is not None:
+            return form
         if self._slots and (slot := self._slots.get(id(leaf))) is not None:
             form = self._known[id(leaf)] = self._variable(slot, depth)
             return form
@@ -164,6 +171,8 @@ class Walker:
         return [VARIABLE, -len(self.definitions)]
 
     def _sum(self, node: Any, depth: int) -> Form:
+        if depth > DEEPEST:
+            raise UnusualError
         numbers, constant = self._numbers, 0.0
         linear: dict[int, float] = {}
         terms: list[Tree] = []
@@ -174,7 +183,7 @@ class Walker:
                 if (j := numbers.get(id(operand))) is not None:
                     linear[j] = linear.get(j, 0.0) + 1.0
                     continue
-            elif kind is expr.MonomialTermExpression:
+            elif kind is _MONOMIAL:
                 factor, variable = operand.args
                 if factor.__class__ in _PLAIN and factor and (j := numbers.get(id(variable))) is not None:
                     linear[j] = linear.get(j, 0.0) + factor
@@ -182,7 +191,7 @@ class Walker:
             elif kind in _PLAIN:
                 constant += operand
                 continue
-            form = self.form(operand, depth)
+            form = self._rules[kind](self, operand, depth + 1)
             if isinstance(form, list):
                 terms.append(form)
             elif isinstance(form, tuple):
@@ -204,6 +213,8 @@ class Walker:
 
     def _monomial(self, node: Any, depth: int) -> Form:
         factor, variable = node.args
+        if factor.__class__ in _PLAIN and factor and (j := self._numbers.get(id(variable))) is not None:
+            return float(factor), 0.0, {j: 1.0}, ()
         factor = self.form(factor, depth)
         if not isinstance(factor, float):
             return self._product(node, depth)
@@ -309,10 +320,12 @@ class Walker:
         return nodes
 
 
+_NO_TERMS: dict[int, float] = {}
 _PLAIN: Any = frozenset((float, int))
+_MONOMIAL = expr.MonomialTermExpression
 _Rule = Callable[[Walker, Any, int], Form]
 # Operators go by their exact class, since a subclass may mean something else.
-_RULES: dict[type, _Rule] = {
+_OPERATORS: dict[type, _Rule] = {
     kind: rule
     for rule, kinds in (
         (Walker._sum, (expr.SumExpression, expr.LinearExpression, expr.NPV_SumExpression)),
@@ -335,20 +348,26 @@ _RULES: dict[type, _Rule] = {
 }
 
 
-def _learn_rule(kind: type) -> _Rule:
-    if kind in native_numeric_types or kind is bool:
-        _RULES[kind] = Walker._literal
-    elif issubclass(kind, (VarData, IVariable)):
-        _RULES[kind] = Walker._variable
-    elif issubclass(kind, (ParamData, NumericConstant, _PyomoUnit)):
-        _RULES[kind] = Walker._datum
-    elif issubclass(kind, IParameter):
-        _RULES[kind] = Walker._kernel_parameter
-    elif issubclass(kind, (NamedExpressionData, IIdentityExpression)):
-        _RULES[kind] = Walker._named
-    else:
-        raise UnusualError
-    return _RULES[kind]
+class _Rules(dict[type, _Rule]):
+    """The operators' rules, and those of the leaves' classes as they are met."""
+
+    def __missing__(self, kind: type) -> _Rule:
+        if kind in native_numeric_types or kind is bool:
+            self[kind] = Walker._literal
+        elif issubclass(kind, (VarData, IVariable)):
+            self[kind] = Walker._variable
+        elif issubclass(kind, (ParamData, NumericConstant, _PyomoUnit)):
+            self[kind] = Walker._datum
+        elif issubclass(kind, IParameter):
+            self[kind] = Walker._kernel_parameter
+        elif issubclass(kind, (NamedExpressionData, IIdentityExpression)):
+            self[kind] = Walker._named
+        else:
+            raise UnusualError
+        return self[kind]
+
+
+RULES: Mapping[type, _Rule] = _Rules(_OPERATORS)
 
 
 def _is_numeric(argument: Any) -> bool:
@@ -371,7 +390,11 @@ def _scaled(form: Form, factor: float) -> Form:
         return form
     if factor == 0:
         return 0.0
-    scale, constant, linear, terms = as_sum(form)
+    if isinstance(form, list):
+        return factor, 0.0, _NO_TERMS, (form,)
+    if isinstance(form, int):
+        return factor, 0.0, {form: 1.0}, ()
+    scale, constant, linear, terms = form
     return factor * scale, constant, linear, terms
 
 
@@ -384,13 +407,11 @@ def as_sum(form: Form) -> Sum:
 
 
 def tree(form: Form) -> Tree:
-    if isinstance(form, int):
-        return [VARIABLE, form]
     if isinstance(form, list):
         return form
-    if isinstance(form, float):
-        return [NUMBER, form]
-    if isinstance(form, _Defined):
+    if not isinstance(form, tuple):
+        return [VARIABLE if isinstance(form, int) else NUMBER, form]
+    if form.__class__ is _Defined:
         return form.reference
     scale, constant, linear, terms = form
     nodes: Tree = []
@@ -411,6 +432,8 @@ def tree(form: Form) -> Tree:
 
 def total(terms: Sequence[Tree], scale: float) -> Tree:
     """scale · Σ terms, of which there is at least one."""
+    if len(terms) == 1:
+        return terms[0] if scale == 1 else _headed([*terms[0]], 1, scale)
     nodes: Tree = []
     for term in terms:
         nodes += term
