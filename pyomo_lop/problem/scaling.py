@@ -13,8 +13,12 @@ from pyomo_lop.problem.model import Functions, Iterate, Problem, ScaleFactors
 
 T = TypeVar("T")
 
+# The larger is Ipopt's. Between them a modeller's own scaling is left alone.
 _SMALLEST_GRADIENT, _LARGEST_GRADIENT = 0.1, 100.0
+# Beyond this, the first shift of the Hessian would all but freeze a variable.
 _LARGEST_VARIABLE = 1e5
+# New factors cost a restart, so they wait until one of these checks finds the old ones off by this much.
+_CHECK_INTERVAL, _DRIFT = 10, 1e3
 
 
 def gradient_factors(problem: Problem, x: Vector) -> ScaleFactors:
@@ -59,6 +63,16 @@ class Scaled:
     @classmethod
     def identity(cls, problem: Problem) -> Scaled:
         return cls(problem, ScaleFactors(1.0, np.ones(problem.m), np.ones(problem.n)))
+
+    def is_outdated(self, iteration: int, x: Vector) -> bool:
+        """Whether gradient factors that suited the start are wrong by orders of magnitude at the scaled x."""
+        if iteration % _CHECK_INTERVAL:
+            return False
+        used, due = self.factors, gradient_factors(self.original, self.original_point(x))
+        return (
+            max(largest(due.rows / used.rows), largest(used.variables / due.variables)) >= _DRIFT
+            or used.objective / due.objective >= _DRIFT**2
+        )
 
     def restore(self, iterate: Iterate) -> Iterate:
         if not self._changes:

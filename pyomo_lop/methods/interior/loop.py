@@ -95,7 +95,7 @@ def _follow_path(method: BarrierMethod, run: Run) -> Generator[Iterate, None, Re
     while failed_searches <= _MOST_FAILED_SEARCHES:
         x, y = method.state.point.x, method.state.y
         yield Iterate(x, y, method.log_columns())
-        if run.is_out_of_scale(next(iterations), x):
+        if run.options.scaling == "auto" and run.scaled.is_outdated(next(iterations), x):
             return Restart.RESCALED
         try:
             if restart := method.advance(lagrangian_hessian(run.scaled.problem, x, y), least_shift):

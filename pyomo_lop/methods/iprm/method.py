@@ -20,8 +20,20 @@ from pyomo_lop.problem.start import defined_start
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
     x = defined_start(problem, 0.0 if options.warmstart else start.BOUND_PUSH)
     problem = with_curvature(replace(problem, start=x), options)
-    scaled = Scaled.at(problem, x, options.scaling)
-    yield from map(scaled.restore, _scaled_iterates(scaled.problem, options))
+    may_rescale = options.scaling == "auto" and options.parameters(Parameters).safeguards
+    while True:
+        scaled = Scaled.at(problem, problem.start, options.scaling)
+        for iteration, iterate in enumerate(_scaled_iterates(scaled.problem, options), 1):
+            yield scaled.restore(iterate)
+            if may_rescale and scaled.is_outdated(iteration, iterate.x):
+                break
+        else:
+            return
+        problem = replace(problem, start=scaled.original_point(iterate.x), start_duals=None)
+        problem, options = (
+            replace(problem, start=defined_start(problem, start.BOUND_PUSH)),
+            replace(options, warmstart=False),
+        )
 
 
 def _scaled_iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
