@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pyomo.core.base import Constraint, Suffix, Var
+from pyomo.core.base.component_namer import index_repr
 
 from pyomo_lop.errors import InputError
 from pyomo_lop.result import Result, Status
@@ -54,4 +55,12 @@ class Outcome:
 
 def by_name(model: Any, kind: type) -> dict[str, Any]:
     """A block's rows may use variables from anywhere in its model."""
-    return {each.name: each for each in model.model().component_data_objects(kind)}
+    named: dict[str, Any] = {}
+    for component in model.model().component_objects(kind):
+        if component.is_indexed() and not component.is_reference():
+            # Each member's own `name` would work the prefix out again.
+            prefix = component.name
+            named |= {prefix + index_repr(index): each for index, each in component.items()}
+        else:
+            named |= {each.name: each for each in component.values()}
+    return named

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import cloudpickle  # type: ignore[import-untyped]
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import Param, Var
 from pyomo.core.base.block import BlockData
 
@@ -49,10 +50,13 @@ def run(shared: bytes, own: bytes) -> Outcome:
     """Every case unpacks its own model, so that none depends on those before it."""
     try:
         with keeping_freed_memory():
-            _owner, source, options = pickle.loads(shared)
-            arguments = pickle.loads(own)
-            is_model = isinstance(source, BlockData)
-            return _solve(_with_values(source, arguments[0]) if is_model else source(*arguments), options)
+            # The collector would walk the growing model again and again.
+            with PauseGC():
+                _owner, source, options = pickle.loads(shared)
+                arguments = pickle.loads(own)
+                is_model = isinstance(source, BlockData)
+                model = _with_values(source, arguments[0]) if is_model else source(*arguments)
+            return _solve(model, options)
     except (Exception, SystemExit) as error:
         return failure(error)
 

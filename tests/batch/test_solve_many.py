@@ -12,6 +12,7 @@ from batch_support import nearest, solutions, troubled
 
 from models import CASES
 from pyomo_lop import InputError, Status, solve_many
+from pyomo_lop.batch.outcome import by_name
 
 
 @pytest.fixture
@@ -170,3 +171,13 @@ def test_a_script_needs_no_main_guard_and_ctrl_c_keeps_finished_cases(tmp_path):
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     printed = subprocess.check_output([sys.executable, tmp_path / "script.py"], env=environment, timeout=120)
     assert printed.decode() == "['optimal', 'interrupted', 'interrupted']\nno worker is left\n"
+
+
+def test_values_go_by_pyomos_own_names():
+    m = pyo.ConcreteModel()
+    m.b = pyo.Block(["a b", 2])
+    m.b["a b"].x = pyo.Var([(1, "p,q"), (2, "3")])
+    m.b[2].y = pyo.Var()
+    m.alias = pyo.Reference(m.b["a b"].x[:, :])
+    assert by_name(m, pyo.Var) == {each.name: each for each in m.component_data_objects(pyo.Var)}
+    assert len(by_name(m, pyo.Var)) == 3
