@@ -9,7 +9,7 @@
     python -m benchmarks.speed start                 the executable on small files, beside importing NumPy
     python -m benchmarks.speed many                  the speed-up of solve_many over a loop
 
-The solvers `asl` and `numpy` are iplop with that evaluator. Those not installed are skipped.
+The solvers `auto`, `asl` and `numpy` are iplop with that evaluator. Those not installed are skipped.
 """
 
 from __future__ import annotations
@@ -32,13 +32,13 @@ from pyomo_lop import InputError
 
 _GROUPS = "small", "large", "applied"
 _DEFAULT_SOLVERS = {
-    "solves": [*OURS, *PEERS],
-    "scaling": OURS,
-    "million": OURS,
-    "sweeps": [*OURS, "ipopt"],
-    "blocks": [*OURS, "ipopt"],
-    "start": OURS,
-    "many": OURS,
+    "solves": ["auto", *PEERS],
+    "scaling": ["auto"],
+    "million": ["auto"],
+    "sweeps": ["auto", "ipopt"],
+    "blocks": ["auto", "ipopt"],
+    "start": ["auto"],
+    "many": ["auto"],
 }
 
 

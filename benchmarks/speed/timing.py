@@ -17,9 +17,15 @@ from benchmarks.reporting import note
 from models import CASES
 from pyomo_lop.nl import asl_library
 
-OURS = "asl", "numpy"
+OURS = "auto", "asl", "numpy"
 PEERS = "ipopt", "pounce"
-LABELS = {**{name: f"iplop ({name})" for name in OURS}, "ipopt": "Ipopt", "pounce": "POUNCE"}
+LABELS = {
+    "auto": "iplop",
+    "asl": "iplop (asl)",
+    "numpy": "iplop (numpy)",
+    "ipopt": "Ipopt",
+    "pounce": "POUNCE",
+}
 AGREEMENT = 1e-4
 """At tol=1e-8, a barrier leaves errors of up to 4e-5 in the objectives of the grid models."""
 
@@ -70,7 +76,7 @@ class Instance:
 def installed(names: Iterable[str]) -> list[str]:
     present = []
     for name in names:
-        if name == "numpy" or (asl_library() if name == "asl" else shutil.which(name)):
+        if name in ("auto", "numpy") or (asl_library() if name == "asl" else shutil.which(name)):
             present.append(name)
         else:
             note(f"{LABELS[name]} is not installed, and is skipped.")
