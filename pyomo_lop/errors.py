@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from itertools import islice
 
+# More would bury the message.
 _MOST_LISTED = 8
 
 

@@ -110,6 +110,17 @@ class Forest:
             np.append(self.starts, self.size + 1),
         )
 
+    def combined(self, code: int, numbers: Vector, trees: Indices) -> Forest:
+        """Each of these trees, given in increasing order, becomes the operator on its number and itself."""
+        places, growth = self.starts[trees].repeat(2), np.zeros(self.starts.size, np.intp)
+        growth[trees + 1] = 2
+        return Forest(
+            np.insert(self.codes, places, np.tile((code, op.NUMBER), trees.size)),
+            np.insert(self.arities, places, np.tile((2, 0), trees.size)),
+            np.insert(self.values, places, np.column_stack((np.zeros(trees.size), numbers)).ravel()),
+            self.starts + growth.cumsum(),
+        )
+
     def plus_linear(self, counts: Indices, variables: Indices, coefficients: Vector) -> Forest:
         """Tree t plus the next counts[t] of the terms coefficient × variable."""
         added = 3 * counts + (counts > 0)

@@ -114,7 +114,7 @@ class FileKinks:
     def _forests(self) -> tuple[Forest, Forest]:
         """The file's trees, and the pieces negated, both with variable n + k in the place of kink k."""
         trees, pieces = cut_out(self._nl, self._nodes, self._roots, self._ends)
-        return trees, _times(pieces, -self._factors)
+        return trees, pieces.combined(op.TIMES, -self._factors, np.arange(self._factors.size))
 
 
 def _has_kink(forest: Forest, ends: Indices) -> Mask:
@@ -124,13 +124,3 @@ def _has_kink(forest: Forest, ends: Indices) -> Mask:
     exponents = ends[bases]
     has_kink[bases[(forest.codes[exponents] == op.NUMBER) & (forest.values[exponents] >= 2)]] = False
     return has_kink
-
-
-def _times(forest: Forest, factors: Vector) -> Forest:
-    places, count = forest.starts[:-1].repeat(2), factors.size
-    return Forest(
-        np.insert(forest.codes, places, np.tile((op.TIMES, op.NUMBER), count)),
-        np.insert(forest.arities, places, np.tile((2, 0), count)),
-        np.insert(forest.values, places, np.column_stack((np.zeros(count), factors)).ravel()),
-        forest.starts + 2 * np.arange(count + 1),
-    )

@@ -12,6 +12,7 @@ import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, SparseMatrix
 from pyomo_lop.nl import opcodes as op
+from pyomo_lop.nl.derived import concatenated
 from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.forest import Forest
 from pyomo_lop.nl.indexing import some, where
@@ -38,7 +39,7 @@ def magnitudes_file(nl: NlFile) -> NlFile:
     counts = np.bincount(nl.defined + pattern.rows[present], minlength=nl.defined + nl.m + 1)
     whole = nl.forest.plus_linear(counts, pattern.columns[present], coefficients[present])
     # The defined variables come twice: as they are, for use inside a function, and then as magnitudes.
-    forest = _joined(nl.forest.select(np.arange(nl.defined)), _magnitudes(whole, nl.n, nl.defined))
+    forest = concatenated(nl.forest.select(np.arange(nl.defined)), _magnitudes(whole, nl.n, nl.defined))
     return replace(
         nl,
         forest=forest,
@@ -79,12 +80,3 @@ def _has_only_such_ancestors(forest: Forest, such: Mask) -> Mask:
         only &= only[above]
         above = higher
     return only
-
-
-def _joined(first: Forest, second: Forest) -> Forest:
-    return Forest(
-        np.concatenate([first.codes, second.codes]),
-        np.concatenate([first.arities, second.arities]),
-        np.concatenate([first.values, second.values]),
-        np.concatenate([first.starts[:-1], first.size + second.starts]),
-    )

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
+from pyomo_lop.errors import InputError
 from pyomo_lop.result import Progress
 
 T = TypeVar("T")
@@ -49,6 +50,12 @@ TRUTH = {
     "off": False,
     "0": False,
 }
+
+
+def is_on(name: str, value: Any) -> bool:
+    if (truth := TRUTH.get(str(value).lower())) is None:
+        raise InputError(f"Option {name} must be yes or no, not {value!r}.")
+    return truth
 
 
 def option(default: T, description: str, allowed: Range | tuple[str, ...] | None = None) -> T:
@@ -113,6 +120,14 @@ class Options:
     """Called after every iteration; a true return value stops the solve."""
     method_settings: Mapping[str, Any] = field(default_factory=dict)
     """Checked values for the methods' own parameters."""
+
+    def overriding(self, **settings: Any) -> Options:
+        """With these method settings, whatever the user has set."""
+        return replace(self, method_settings={**self.method_settings, **settings})
+
+    def defaulting(self, **settings: Any) -> Options:
+        """With these method settings, unless the user has set them."""
+        return replace(self, method_settings={**settings, **self.method_settings})
 
     def parameters(self, declared: type[T]) -> T:
         """A method's parameter dataclass, with the user's settings in place of its defaults."""

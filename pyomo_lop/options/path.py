@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from pyomo_lop.errors import InputError
-from pyomo_lop.options.declared import TRUTH
+from pyomo_lop.options.declared import is_on
 
 RENAMED = {
     "convergence_tolerance": "tol",
@@ -37,17 +36,11 @@ def with_paths_switches(given: Mapping[str, Any]) -> dict[str, Any]:
     """The options, with the log's switches applied, and only the tighter of PATH's two iteration limits."""
     options = dict(given)
     for name, level in _LOG_SWITCHES.items():
-        if name in options and not _is_on(name, options.pop(name)):
+        if name in options and not is_on(name, options.pop(name)):
             options["print_level"] = min(level, options.get("print_level", 0), key=_as_number)
     if all(name in options for name in _ITERATION_LIMITS):
         del options[max(_ITERATION_LIMITS, key=lambda name: _as_number(options[name]))]
     return options
-
-
-def _is_on(name: str, value: Any) -> bool:
-    if (truth := TRUTH.get(str(value).lower())) is None:
-        raise InputError(f"Option {name} must be yes or no, not {value!r}.")
-    return truth
 
 
 def _as_number(value: Any) -> float:

@@ -24,7 +24,7 @@ import numpy as np
 from pyomo_lop.arrays import Indices, Mask, Vector, padded
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Functions, Iterate, Names, Pairs, Problem
-from pyomo_lop.problem.start import push_inside
+from pyomo_lop.problem.start import BOUND_PUSH, push_inside
 
 # A factor whose sign can change shows both signs in this many random points, as a rule.
 _SAMPLES = 6
@@ -78,40 +78,25 @@ class Rewritten:
     def problem(self, start: Vector) -> Problem:
         original, kinks, firsts = self.original, self.kinks, self._slack_pieces
         n, m, count = original.n, original.m, kinks.owners.size
-        added = self.paired.size + firsts.size
         # abs(x)**1.5 needs t ≥ 0 at every iterate. Elsewhere that bound would only repeat the rows.
         lower = np.where(kinks.is_abs & self._slopes[2], 0.0, -np.inf)
         row_lower, row_upper = np.zeros(count), np.full(count, np.inf)
         row_upper[firsts], row_lower[firsts + 1] = 0.0, -np.inf
-        slacks, scaling = self.columns.stop + np.arange(firsts.size), original.user_scaling
+        slacks = self.columns.stop + np.arange(firsts.size)
         owners = np.concatenate((np.arange(self.paired.size), np.flatnonzero(self.paired)))
         return replace(
-            original,
-            functions=self.functions,
-            start=self.extended(original.clip(start)),
+            original.enlarged(self.functions, self.extended(original.clip(start)), self._linear_rows),
             lower=np.concatenate((original.lower, lower, np.zeros(firsts.size))),
-            upper=padded(original.upper, added, np.inf),
             row_lower=np.concatenate((original.row_lower, row_lower)),
             row_upper=np.concatenate((original.row_upper, row_upper)),
-            linear_rows=self._linear_rows,
             pairs=Pairs(
                 np.concatenate((original.pairs.rows, m + firsts + 1)),
                 np.concatenate((original.pairs.variables, slacks)),
-            ),
-            start_duals=None,
-            start_bound_duals=None,
-            user_scaling=scaling
-            and replace(
-                scaling,
-                rows=padded(scaling.rows, count, 1.0),
-                variables=padded(scaling.variables, added, 1.0),
             ),
             names=Names(
                 lambda j: original.names.variable(j) if j < n else kinks.name(int(owners[j - n])),
                 lambda i: original.names.row(i) if i < m else kinks.name(int(kinks.owners[i - m])),
             ),
-            describe_undefined=lambda x: original.describe_undefined(x[:n]),
-            magnitudes=lambda: None,
         )
 
     def multipliers(self, x: Vector, y: Vector) -> Vector:
@@ -178,7 +163,7 @@ class Rewritten:
         for number in range(_SAMPLES):
             x = start + 2.0 ** (number - 3) * np.maximum(1.0, np.abs(start)) * random.normal(size=start.size)
             with suppress(EvaluationError):
-                point = self.extended(push_inside(x, original.lower, original.upper, 1e-2))
+                point = self.extended(push_inside(x, original.lower, original.upper, BOUND_PUSH))
                 gradient, jacobian = self.functions.derivatives(point)
                 samples.append(np.concatenate((jacobian.values, gradient)))
         if not samples:

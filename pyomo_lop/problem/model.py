@@ -17,7 +17,8 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector
+from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector, padded
+from pyomo_lop.errors import EvaluationError
 
 if TYPE_CHECKING:
     from pyomo_lop.problem.kinks import Kinks
@@ -128,11 +129,42 @@ class Problem:
         """The nearest point within the bounds."""
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
+    def is_differentiable(self, x: Vector) -> bool:
+        try:
+            self.functions.derivatives(x)
+        except EvaluationError:
+            return False
+        return True
+
     def without_rows(self, rows: Indices) -> Problem:
         """They lose their limits and keep their places, so that no index changes."""
         row_lower, row_upper = self.row_lower.copy(), self.row_upper.copy()
         row_lower[rows], row_upper[rows] = -np.inf, np.inf
         return replace(self, row_lower=row_lower, row_upper=row_upper)
+
+    def enlarged(self, functions: Functions, start: Vector, linear_rows: Mask) -> Problem:
+        """With other functions, whose further variables are free and whose further rows equal zero."""
+        columns, rows, scaling = start.size - self.n, linear_rows.size - self.m, self.user_scaling
+        return replace(
+            self,
+            functions=functions,
+            start=start,
+            lower=padded(self.lower, columns, -np.inf),
+            upper=padded(self.upper, columns, np.inf),
+            row_lower=padded(self.row_lower, rows, 0.0),
+            row_upper=padded(self.row_upper, rows, 0.0),
+            linear_rows=linear_rows,
+            start_duals=None,
+            start_bound_duals=None,
+            user_scaling=scaling
+            and replace(
+                scaling,
+                rows=padded(scaling.rows, rows, 1.0),
+                variables=padded(scaling.variables, columns, 1.0),
+            ),
+            describe_undefined=lambda x: self.describe_undefined(x[: self.n]),
+            magnitudes=lambda: None,
+        )
 
     def violation(self, rows: Vector) -> Vector:
         """How far these values of c lie above (positive) or below (negative) their bounds."""

@@ -10,6 +10,8 @@ from pyomo_lop.arrays import Vector
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem
 
+# How far a cold start is moved inside its bounds, where logarithms and roots are defined. As in Ipopt.
+BOUND_PUSH = 1e-2
 # Finite, so that an infinite bound stays what it is.
 _HUGE = 1e300
 
@@ -35,11 +37,8 @@ def defined_start(problem: Problem, push: float) -> Vector:
     except EvaluationError:
         for candidate in _neighbours(start):
             x = push_inside(candidate, problem.lower, problem.upper, push or 1e-4)
-            try:
-                problem.functions.derivatives(x)
-            except EvaluationError:
-                continue
-            return x
+            if problem.is_differentiable(x):
+                return x
         raise
     return start
 

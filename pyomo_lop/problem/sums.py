@@ -14,10 +14,7 @@ import numpy as np
 from pyomo_lop.arrays import Mask, Vector, padded
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Functions, Names, Problem
-from pyomo_lop.problem.start import push_inside
-
-# On its bounds a sum is often 0, where its function is undefined. The barrier methods start this far inside.
-_PUSH = 1e-2
+from pyomo_lop.problem.start import BOUND_PUSH, push_inside
 
 
 class Sums(Protocol):
@@ -31,28 +28,16 @@ class Sums(Protocol):
 
 
 def with_sum_variables(original: Problem, sums: Sums, is_warm: bool) -> Problem:
-    count, scaling, z = sums.count, original.user_scaling, original.start_bound_duals
-    inside = push_inside(original.start, original.lower, original.upper, 0.0 if is_warm else _PUSH)
+    y, z = original.start_duals, original.start_bound_duals
+    # On the bounds a sum is often 0, where its function is undefined.
+    inside = push_inside(original.start, original.lower, original.upper, 0.0 if is_warm else BOUND_PUSH)
     start = np.concatenate((original.start, sums.values(inside)))
     return replace(
-        original,
-        functions=sums.functions,
+        original.enlarged(sums.functions, start, sums.linear_rows),
         has_hessian=True,
-        start=start,
-        lower=padded(original.lower, count, -np.inf),
-        upper=padded(original.upper, count, np.inf),
-        row_lower=padded(original.row_lower, count, 0.0),
-        row_upper=padded(original.row_upper, count, 0.0),
-        linear_rows=sums.linear_rows,
-        start_duals=None if original.start_duals is None else _multipliers(sums, start, original.start_duals),
-        start_bound_duals=None if z is None else padded(z, count, 0.0),
-        user_scaling=scaling
-        and replace(
-            scaling, rows=padded(scaling.rows, count, 1.0), variables=padded(scaling.variables, count, 1.0)
-        ),
+        start_duals=None if y is None else _multipliers(sums, start, y),
+        start_bound_duals=None if z is None else padded(z, sums.count, 0.0),
         names=sums.names,
-        describe_undefined=lambda x: original.describe_undefined(x[: original.n]),
-        magnitudes=lambda: None,
         long_sums=None,
     )
 

@@ -17,6 +17,7 @@ from pyomo_lop.problem.scaling import Scaled
 from pyomo_lop.problem.singletons import WithSingletonsAsBounds
 from pyomo_lop.result import Attempt
 
+# A strong barrier could draw the iterates back up to the saddle point that they have just left.
 _RESUMED_BARRIER = 1e-4
 
 
@@ -35,9 +36,9 @@ def attempt(
         problem = replace(problem, user_scaling=driver.test.units.factors(problem))
 
     def resume(lower: Vector) -> Iterator[Iterate]:
-        # A strong barrier could draw the iterates back up to the saddle point.
-        settings = {**chosen.method_settings, "mu_init": _RESUMED_BARRIER, "bound_push": _RESUMED_BARRIER}
-        cold = replace(chosen, warmstart=False, method_settings=settings)
+        cold = replace(chosen, warmstart=False).overriding(
+            mu_init=_RESUMED_BARRIER, bound_push=_RESUMED_BARRIER
+        )
         return _prepared_iterates(replace(problem, start=lower), method, cold)
 
     return driver.follow(label, _prepared_iterates(problem, method, chosen), give_up, resume)

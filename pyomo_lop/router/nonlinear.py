@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -90,17 +90,16 @@ def _trials(driver: Driver) -> Iterator[_Trial]:
         yield _Trial("newton", "", options)
     if options.warmstart and problem.start_duals is not None:
         yield _Trial("iprm", ", warm", options, give_up=Contraction(_WARM_CONTRACTION))
-        pushed = replace(options, method_settings={"bound_push": _WARM_PUSH, **options.method_settings})
-        yield _Trial("iplop", ", warm", pushed)
+        yield _Trial("iplop", ", warm", options.defaulting(bound_push=_WARM_PUSH))
     options = replace(options, warmstart=False)
     yield _Trial("iplop", "", options, most_iterations=math.inf)
     if driver.best and driver.has_met_feasibility:
-        yield _Trial("iplop", ", from the best point", _with(options, mu_init=1e-4), driver.best.x)
+        yield _Trial("iplop", ", from the best point", options.overriding(mu_init=1e-4), driver.best.x)
     yield _Trial("l2ipm", "", options)
-    yield _Trial("iplop", ", small penalties", _with(options, r0=100.0, rho0=10.0, use_filter=False))
+    yield _Trial("iplop", ", small penalties", options.overriding(r0=100.0, rho0=10.0, use_filter=False))
     yield _Trial("iprm", "", options)
     unscaled = replace(options, scaling="user" if options.scaling == "auto" else options.scaling)
-    yield _Trial("iplop", ", far from the bounds", _with(unscaled, mu_init=10.0, bound_push=0.3))
+    yield _Trial("iplop", ", far from the bounds", unscaled.overriding(mu_init=10.0, bound_push=0.3))
     if driver.best:
         yield _Trial("iprm", ", from the best point", options, driver.best.x)
     random, start = np.random.default_rng(0), problem.clip(problem.start)
@@ -109,10 +108,6 @@ def _trials(driver: Driver) -> Iterator[_Trial]:
         yield _Trial(
             "iplop", f", restart {number}", options, start + spread * random.standard_normal(problem.n)
         )
-
-
-def _with(options: Options, **settings: Any) -> Options:
-    return replace(options, method_settings={**options.method_settings, **settings})
 
 
 def _is_settled(driver: Driver, verdicts: list[Attempt], certificate: Certificate | None) -> bool:

@@ -31,8 +31,7 @@ class SideProblem(NamedTuple):
         """In one attempt, which is warm, with this barrier, if there is a start."""
         problem, options = self.problem, replace(driver.options, tol=self.tol)
         if start:
-            settings = {"mu_init": barrier, "bound_push": barrier, **options.method_settings}
-            options = replace(options, warmstart=True, method_settings=settings)
+            options = replace(options, warmstart=True).defaulting(mu_init=barrier, bound_push=barrier)
             problem = replace(problem, start=start.x, start_duals=start.y, start_bound_duals=None)
         side, method = (
             driver.on(problem, options, self.units),

@@ -5,12 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_lop.arrays import Vector
-from pyomo_lop.errors import EvaluationError
+from pyomo_lop.errors import EvaluationError, listing
 from pyomo_lop.problem.auxiliary import find_aliases
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.verdict.optimality import OptimalityTest, natural_residuals
 
-_MOST_NAMED = 5
 # The best point of a failed solve lies on a bound only this nearly.
 _NEAR = 1e-3
 
@@ -31,12 +30,8 @@ def worst_conditions(test: OptimalityTest, x: Vector) -> str:
             f" (residual {errors[row]:.2g})"
         )
 
-    worst = np.argsort(-errors, kind="stable")[:_MOST_NAMED]
-    named, missing = (
-        [describe(int(row)) for row in worst if errors[row]],
-        np.count_nonzero(errors),
-    )
-    return "; ".join(named) + (f" and {missing - len(named)} more" if missing > len(named) else "")
+    worst = np.argsort(-errors, kind="stable")[: np.count_nonzero(errors)]
+    return listing((describe(int(row)) for row in worst), worst.size, "; ")
 
 
 def blocked_pairs(problem: Problem, x: Vector, tol: float) -> list[str]:

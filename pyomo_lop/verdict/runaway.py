@@ -16,7 +16,7 @@ _HOPELESS = 1e16
 
 
 class Runaway:
-    """Watches the iterates of one attempt."""
+    """Follows the iterates of one attempt."""
 
     def __init__(self, problem: Problem) -> None:
         self._names = problem.names

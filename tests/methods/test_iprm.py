@@ -186,3 +186,11 @@ def test_a_useless_warm_start_still_converges(tmp_path: Path) -> None:
     problem = problem_of(case.build(), tmp_path)
     misleading = replace(problem, start_duals=np.array([-50.0, 80.0]), start_bound_duals=np.full(4, 1e3))
     assert run(misleading, warmstart=True).objective == pytest.approx(case.objective)
+
+
+def test_the_scaling_of_a_far_start_is_renewed_on_the_way_in():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var([0, 1], initialize=1e4)
+    m.size = pyo.Objective(expr=m.x[0] ** 2 + m.x[1] ** 2)
+    m.cubes = pyo.Constraint([1, 2], rule=lambda m, total: m.x[0] ** 3 + m.x[1] ** 3 == total)
+    assert solve(m).status is Status.INFEASIBLE

@@ -6,12 +6,13 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from nl_reference import computed
 from nl_samples import Sample, both_evaluators, functions_of, needs_asl, read
 
 from pyomo_lop.errors import EvaluationError
-from pyomo_lop.nl import describe_undefined, make_problem
+from pyomo_lop.nl import describe_undefined, make_problem, read_nl
 from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.asl.library import load_library
 
@@ -229,3 +230,17 @@ def test_asl_needs_no_file_and_is_freed_with_the_problem(tmp_path, monkeypatch):
 def test_without_a_temporary_folder_numpy_steps_in(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "absent"))
     assert functions_of(tmp_path, Sample(1, (op.EXP, "v0")), "auto").name == "numpy"
+
+
+@needs_asl
+@pytest.mark.parametrize(
+    ("size", "width", "expected"), [(50, 2, "asl"), (5000, 2, "numpy"), (200, 100, "asl")]
+)
+def test_auto_takes_numpy_for_large_models_with_sparse_hessians(size, width, expected, tmp_path):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(size + width))
+    m.rows = pyo.Constraint(
+        range(size), rule=lambda m, i: pyo.sin(sum(m.x[i + k] for k in range(width))) <= 0
+    )
+    m.write(path := str(tmp_path / "chain.nl"))
+    assert make_problem(read_nl(path), "auto").functions.name == expected

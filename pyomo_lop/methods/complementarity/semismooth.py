@@ -36,7 +36,7 @@ def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
 
 
 class Finisher:
-    """Watches the points of a method, and tries the finish from those that promise most."""
+    """Follows the points of a method, and tries the finish from those that promise most."""
 
     def __init__(self, scaled: ScaledConditions, start: Point, details: dict[str, float]) -> None:
         self._scaled, self._details = scaled, details

@@ -14,10 +14,10 @@ from pyomo_lop.methods.equations.search import Move, damped_move
 from pyomo_lop.methods.halt import Halt
 from pyomo_lop.options import NON_NEGATIVE, Options, option
 from pyomo_lop.problem.model import Iterate, Problem
-from pyomo_lop.problem.start import defined_start
+from pyomo_lop.problem.start import BOUND_PUSH, defined_start
 from pyomo_lop.result import Status
 
-_PUSH, _HOLDS, _DIVERGED = 1e-2, 1e-10, 1e20
+_HOLDS, _DIVERGED = 1e-10, 1e20
 _PROGRESS, _PATIENCE = 0.9, 25
 
 
@@ -41,7 +41,7 @@ def is_system_of_equations(problem: Problem) -> bool:
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
     equations, y = Equations(problem, options.linear_solver), np.zeros(problem.m)
-    for push, growth in (0.0, options.parameters(Parameters).residual_growth), (_PUSH, 0.0):
+    for push, growth in (0.0, options.parameters(Parameters).residual_growth), (BOUND_PUSH, 0.0):
         for move in newton_moves(equations, defined_start(problem, push), growth, _PATIENCE):
             if problem.has_objective:
                 y = equations.at(move.x).multipliers()

@@ -12,7 +12,6 @@ import numpy as np
 
 from pyomo_lop.arrays import EPSILON, Vector, largest, norm
 from pyomo_lop.methods.equations.linearisation import Inverse, Linearisation
-from pyomo_lop.methods.interior.barrier import has_derivatives
 from pyomo_lop.problem.model import Problem
 
 _DECREASE = 0.25
@@ -45,7 +44,7 @@ def damped_move(at: Linearisation, inverse: Inverse, length: float, growth: floa
         next_step = -inverse(residuals)
         rise = norm(residuals) / residual
         contraction = min(rise, norm(next_step) / size)
-        if (contraction <= 1 - _DECREASE * length or rise <= growth) and has_derivatives(problem, x):
+        if (contraction <= 1 - _DECREASE * length or rise <= growth) and problem.is_differentiable(x):
             if norm(next_step) <= _FAST_CONTRACTION * size:
                 x = _after_chord_steps(at, inverse, x, next_step)
             return Move(x, length, contraction, largest(step) <= 10 * EPSILON)
@@ -71,7 +70,7 @@ def _after_chord_steps(at: Linearisation, inverse: Inverse, x: Vector, step: Vec
             x, step = trial, next_step
         if not contraction <= 2 * _FAST_CONTRACTION:
             break
-    return x if has_derivatives(problem, x) else first
+    return x if problem.is_differentiable(x) else first
 
 
 def _within_bounds(problem: Problem, x: Vector, change: Vector) -> Vector:

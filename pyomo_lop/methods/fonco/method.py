@@ -25,17 +25,16 @@ from pyomo_lop.methods.halt import Halt
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.scaling import Scaled
-from pyomo_lop.problem.start import defined_start
+from pyomo_lop.problem.start import BOUND_PUSH, defined_start
 from pyomo_lop.result import Status
 
-_BOUND_PUSH = 1e-2
 _WARM_RADIUS = 0.05  # of a cold start's
 _CERTIFIED_ITERATIONS, _STALLED_ITERATIONS = 10, 25
 _SMALL_MULTIPLIER = 0.1
 
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
-    x = defined_start(problem, 0.0 if options.warmstart else _BOUND_PUSH)
+    x = defined_start(problem, 0.0 if options.warmstart else BOUND_PUSH)
     problem = replace(problem, start=x, start_duals=problem.start_duals if options.warmstart else None)
     scaled = Scaled.at(problem, x, options.scaling)
     feasible_within = options.tol / 100 * scaled.factors.rows

@@ -56,11 +56,3 @@ def lagrangian_hessian(
         return problem.functions.hessian(x, objective_weight, -y)
     except EvaluationError:
         return None
-
-
-def has_derivatives(problem: Problem, x: Vector) -> bool:
-    try:
-        problem.functions.derivatives(x)
-    except EvaluationError:
-        return False
-    return True

@@ -26,7 +26,7 @@ from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.methods.equations.linearisation import Equations
 from pyomo_lop.methods.equations.method import newton_moves
 from pyomo_lop.methods.halt import Halt
-from pyomo_lop.methods.interior.barrier import has_derivatives, lagrangian_hessian, positive_gaps
+from pyomo_lop.methods.interior.barrier import lagrangian_hessian, positive_gaps
 from pyomo_lop.methods.interior.sides import Sides, smoothed_positive_part, step_to_boundary
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
@@ -71,7 +71,7 @@ def restore_feasibility(
         # The descent cannot leave a saddle, or a point where the Jacobian vanishes, by itself.
         nudge = 1e-2 * np.maximum(1.0, np.abs(point.x)) * np.random.default_rng(0).uniform(-1, 1, problem.n)
         x = push_inside(point.x + nudge, problem.lower, problem.upper, 1e-4)
-        if not problem.linear_rows.all() and has_derivatives(problem, x):
+        if not problem.linear_rows.all() and problem.is_differentiable(x):
             point = yield from _descend(problem, sides, kkt, x, target)
     if point.violation > target:
         raise Halt(Status.INFEASIBLE, "the violation of the constraints is at a local minimum")
@@ -187,8 +187,8 @@ def _backtrack(
             trial = _evaluate(problem, sides, x, point.gaps + length * step.gaps, tau)
         except EvaluationError:
             trial = point
-        if trial.value < point.value - 1e-2 * length * max(step.decrement, 0.0) and has_derivatives(
-            problem, x
+        if trial.value < point.value - 1e-2 * length * max(step.decrement, 0.0) and problem.is_differentiable(
+            x
         ):
             return trial, length
         length /= 2

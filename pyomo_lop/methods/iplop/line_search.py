@@ -12,7 +12,6 @@ import numpy as np
 
 from pyomo_lop.arrays import EPSILON, largest, norm
 from pyomo_lop.errors import EvaluationError
-from pyomo_lop.methods.interior.barrier import has_derivatives
 from pyomo_lop.methods.interior.sides import step_to_boundary
 from pyomo_lop.methods.interior.state import State
 from pyomo_lop.methods.iplop.merit import Merit, Point, Weights
@@ -89,7 +88,7 @@ class LineSearch:
             if not (trial and trial.merit < best.point.merit):
                 break
             best = Move(trial, step, length, 1)
-        return best if has_derivatives(self._merit.problem, best.point.x) else move
+        return best if self._merit.problem.is_differentiable(best.point.x) else move
 
     def _trial(self, point: Point, step: Step, length: float, weights: Weights) -> Point | None:
         x = self._merit.problem.clip(point.x + length * step.x)
@@ -132,7 +131,7 @@ class LineSearch:
                 self._parameters.use_filter and self._filter_accepts(point, trial, step.barrier_slope, length)
             )
         )
-        return passes and has_derivatives(self._merit.problem, trial.x)
+        return passes and self._merit.problem.is_differentiable(trial.x)
 
     def _filter_accepts(self, point: Point, trial: Point, slope: float, length: float) -> bool:
         """Wächter and Biegler's rules, with their exponents."""

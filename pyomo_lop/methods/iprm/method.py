@@ -14,11 +14,11 @@ from pyomo_lop.methods.iprm.relaxation import Form, Point
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.scaling import Scaled
-from pyomo_lop.problem.start import defined_start
+from pyomo_lop.problem.start import BOUND_PUSH, defined_start
 
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
-    x = defined_start(problem, 0.0 if options.warmstart else start.BOUND_PUSH)
+    x = defined_start(problem, 0.0 if options.warmstart else BOUND_PUSH)
     problem = with_curvature(replace(problem, start=x), options)
     may_rescale = options.scaling == "auto" and options.parameters(Parameters).safeguards
     while True:
@@ -31,7 +31,7 @@ def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
             return
         problem = replace(problem, start=scaled.original_point(iterate.x), start_duals=None)
         problem, options = (
-            replace(problem, start=defined_start(problem, start.BOUND_PUSH)),
+            replace(problem, start=defined_start(problem, BOUND_PUSH)),
             replace(options, warmstart=False),
         )
 

@@ -9,7 +9,6 @@ from pyomo_lop.methods.iprm.parameters import Parameters
 from pyomo_lop.methods.iprm.relaxation import Form, Point
 from pyomo_lop.problem.start import defined_start
 
-BOUND_PUSH = 1e-2
 _RECENTRED_MU = 1e-4
 
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_lop.arrays import EPSILON, largest
-from pyomo_lop.methods.interior.barrier import has_derivatives
 from pyomo_lop.methods.interior.sides import step_to_boundary
 from pyomo_lop.methods.interior.state import State
 from pyomo_lop.methods.l2ipm.merit import Domain, Merit, Point
@@ -103,7 +102,7 @@ class Search:
         return (
             trial.violation <= self._largest_violation
             and self._domain.is_inside(trial)
-            and has_derivatives(self._domain.problem, trial.x)
+            and self._domain.problem.is_differentiable(trial.x)
         )
 
     def _moved(self, state: State[Point], trial: Point, step: Step, merit: Merit) -> State[Point]:

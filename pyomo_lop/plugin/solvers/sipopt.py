@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_lop.errors import InputError, SensitivityError
-from pyomo_lop.options.declared import TRUTH
+from pyomo_lop.options.declared import is_on
 from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.plugin.load.solution import Solution
 from pyomo_lop.plugin.solvers.fresh import prepare, solve_prepared
@@ -33,12 +33,12 @@ def solve_with_steps(model: Any, given: dict[str, Any], own: dict[str, Any], wri
     if not steps.isdigit():
         raise InputError(f"Option n_sens_steps must be a whole number, not {steps!r}.")
     for name in "compute_red_hessian", "sens_boundcheck":
-        if _is_on(own, name):
+        if is_on(name, own.get(name, "no")):
             _LOGGER.warning("iplop ignores the option %s. See pyomo_lop.sensitivity.", name)
     components = gather(model)
     translation, problem, options = prepare(components, parse_options(given), given, parameters=())
     solution = solve_prepared(components, translation, problem, options, write)
-    if _is_on(own, "run_sens") and int(steps):
+    if is_on("run_sens", own.get("run_sens", "no")) and int(steps):
         for step in range(1, int(steps) + 1):
             solution.extra_suffixes |= {f"sens_sol_state_{step}{side}": [] for side in ("", "_z_L", "_z_U")}
         try:
@@ -52,12 +52,6 @@ def solve_with_steps(model: Any, given: dict[str, Any], own: dict[str, Any], wri
         except SensitivityError as error:
             _LOGGER.warning("sens_sol_state_1 is left empty. %s", error)
     return solution
-
-
-def _is_on(options: dict[str, Any], name: str) -> bool:
-    if (is_on := TRUTH.get(str(options.get(name, "no")).lower())) is None:
-        raise InputError(f"Option {name} must be yes or no, not {options[name]!r}.")
-    return is_on
 
 
 def _shifts(components: Components, translation: Translation, solved: Solved, steps: int) -> Shifts:

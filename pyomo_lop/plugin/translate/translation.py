@@ -18,11 +18,11 @@ from pyomo_lop.nl.parse.tables import with_infinite_bounds
 from pyomo_lop.plugin.translate.components import Components
 from pyomo_lop.plugin.translate.deep import DeepWalker
 from pyomo_lop.plugin.translate.direct import write_directly
-from pyomo_lop.plugin.translate.forms import Walker
 from pyomo_lop.plugin.translate.pairs import Pairing, pair_up
 from pyomo_lop.plugin.translate.parameters import Lifting
 from pyomo_lop.plugin.translate.rows import ExtraVariables, Numbers, Row
 from pyomo_lop.plugin.translate.user_code import UserCode
+from pyomo_lop.plugin.translate.walker import Walker
 from pyomo_lop.plugin.translate.writing import PYTHON_CALLBACKS, ModelView, Written, with_constants, write
 from pyomo_lop.problem.model import Pairs, Problem
 

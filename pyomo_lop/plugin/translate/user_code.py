@@ -11,12 +11,10 @@ import numpy as np
 from pyomo_lop.errors import EvaluationError, InputError
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Problem
-from pyomo_lop.problem.start import push_inside
+from pyomo_lop.problem.start import BOUND_PUSH, push_inside
 
 # Central differences keep ten digits of a clean function, and fewer of one with an iteration inside.
 _TOL_OF_DIFFERENCES, _ACCEPTABLE_TOL_OF_DIFFERENCES = 1e-6, 1e-4
-# The barrier methods' own first step from the bounds.
-_PUSH = 1e-2
 
 
 @dataclass
@@ -42,7 +40,7 @@ class UserCode:
     def check_start(self, problem: Problem) -> None:
         """Raise the user's own exception, unless only a start on the bounds caused it."""
         errors: list[Exception] = []
-        for push in 0.0, _PUSH:
+        for push in 0.0, BOUND_PUSH:
             self.error, x = None, push_inside(problem.start, problem.lower, problem.upper, push)
             try:
                 with np.errstate(all="ignore"):

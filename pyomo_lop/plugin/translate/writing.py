@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any, TextIO
 
-import numpy as np
 from pyomo.core.base import Objective, Suffix, Var
 from pyomo.core.expr import Expr_if, inequality
 from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
@@ -18,7 +17,6 @@ from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 from pyomo_lop import nl
 from pyomo_lop.arrays import Indices, Vector
 from pyomo_lop.nl import opcodes
-from pyomo_lop.nl.forest import Forest
 from pyomo_lop.nl.names import printable
 from pyomo_lop.plugin.translate.rows import ExtraVariables, Row
 from pyomo_lop.problem.model import Names
@@ -116,16 +114,4 @@ def names_of(variables: list[Any], rows: list[Any], extras: list[ExtraVariables]
 def with_constants(file: nl.NlFile, rows: Indices, constants: Vector) -> nl.NlFile:
     """The file with these constants added to these rows, which are in increasing order."""
     trees, constants = file.defined + rows[constants != 0], constants[constants != 0]
-    if not trees.size:
-        return file
-    forest = file.forest
-    places = forest.starts[trees].repeat(2)
-    growth = np.zeros(forest.starts.size, np.intp)
-    growth[trees + 1] = 2
-    sums = Forest(
-        np.insert(forest.codes, places, np.tile((opcodes.PLUS, opcodes.NUMBER), trees.size)),
-        np.insert(forest.arities, places, np.tile((2, 0), trees.size)),
-        np.insert(forest.values, places, np.column_stack((np.zeros(trees.size), constants)).ravel()),
-        forest.starts + growth.cumsum(),
-    )
-    return replace(file, forest=sums)
+    return replace(file, forest=file.forest.combined(opcodes.PLUS, constants, trees)) if trees.size else file
