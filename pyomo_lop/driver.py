@@ -26,6 +26,7 @@ from pyomo_lop.verdict.incumbent import Incumbent
 from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
 from pyomo_lop.verdict.rays import Divergence
 
+# Iterations without progress at an acceptable point. Ipopt waits as long.
 _ACCEPTABLE_PATIENCE = 15
 
 

@@ -15,6 +15,7 @@ from pyomo_lop.deferred import lapack, sparse
 
 Solve = Callable[[Vector], Vector]
 
+# Beside its column, such a pivot is a few dozen roundings.
 _SINGULAR_PIVOT = 1e-14
 # Up to this order LAPACK is quicker than SuperLU's set-up.
 _DENSE_ORDER = 120

@@ -15,6 +15,7 @@ Operator = Callable[[Vector], Vector]
 
 # By then a factorisation with pivoting would have been cheaper.
 _MOST_CORRECTIONS = 10
+# GMRES may pause for one step. Two mean that it has reached the rounding error.
 _MOST_IDLE_CORRECTIONS = 2
 
 

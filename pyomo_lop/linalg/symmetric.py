@@ -24,14 +24,17 @@ from pyomo_lop.linalg.backends import Factorisation, Inertia, Multifrontal, Tria
 from pyomo_lop.linalg.choice import choose_factorisation
 from pyomo_lop.linalg.refinement import refined_solution
 
+# Refinement aims at the first. Above the second a step misleads, and safer factors are tried.
 _WANTED_RESIDUAL, _USABLE_RESIDUAL = 1e-10, 1e-7
 # Where solves are costly, the last digits of a step are not worth another.
 _HIGH_FILL_RESIDUAL = 1e-8
 # Factors that reproduce their own matrix this badly say nothing about its inertia.
 _UNSTABLE_RESIDUAL = 1e-2
+# So that products of scales neither overflow nor vanish.
 _LEAST_SCALE = 1e-60
 # Up to this order even a dense factorisation is quick.
 _QUICK_ORDER = 200
+# A residual this small beside its terms is the best that any factors give.
 _ROUNDING = 100 * EPSILON
 
 

@@ -15,8 +15,11 @@ from pyomo_lop.deferred import sparse
 from pyomo_lop.linalg.backends import StaticPivots, Triangle
 from pyomo_lop.linalg.choice import choose_factorisation
 
+# Mirrored derivatives are computed along different paths, so their last digits differ.
 _ASYMMETRY = 1e-10
+# A row with this little of F in it gives its own unknown, which keeps the division by that weight finite.
 _NEGLIGIBLE = 1e-30
+# Static pivots need a diagonal. Refinement removes its effect.
 _STATIC_REGULARISATION = 1e-11
 
 

@@ -25,6 +25,7 @@ from pyomo_lop.nl.names import printable
 LOCK = threading.Lock()
 """Libraries are written for solvers with one thread."""
 
+# Libraries read from this date which members `AmplExports` has.
 _INTERFACE_DATE = 20160307
 # The table's entries in order. Most are the C library's function of that name.
 _SERVICES = """

@@ -20,6 +20,7 @@ from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
 from pyomo_lop.verdict.stationarity import biactive_multipliers
 
 ENDS_THE_SEARCH = Status.UNBOUNDED, Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED
+# Each switch is a whole solve, and degenerate pairs can offer them without end.
 _MOST_SWITCHES = 20
 # The start is nearly a solution of its branch. A larger barrier would move it away, and if the solve takes
 # long, the branch is the wrong one.

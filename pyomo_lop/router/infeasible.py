@@ -31,6 +31,7 @@ from pyomo_lop.verdict.conflicts import describe_conflict
 _FAR_OUT = 1e6
 # Rows this far below their units are resolved to only a few digits by the default tolerance.
 _SHRUNK = 1e-4
+# The verdict is settled by then. These rounds only shorten the message, so they get little time.
 _REWEIGHTINGS, _ITERATIONS_PER_ROUND = 2, 100
 
 

@@ -26,7 +26,9 @@ from pyomo_lop.verdict.certificates import Certificate
 _WARM_CONTRACTION = 0.5
 # Once it moves, room beside the old bounds lets many of them change in one step.
 _WARM_PUSH = 3e-3
+# A fifth of the default budget, so that one slow fallback leaves room for others.
 _FALLBACK_ITERATIONS = 600
+# Later ones won no problem of the benchmarks.
 _RESTARTS = 3
 # Up to this many variables and rows, further attempts cost next to nothing.
 _SMALL = 200

@@ -10,6 +10,7 @@ import numpy as np
 from pyomo_lop.arrays import Vector
 from pyomo_lop.problem.model import Problem
 
+# The distance to a solution is unknown, so the starts try several decades.
 _SPREADS = (1.0, 10.0, 0.1, 100.0)
 
 

@@ -24,6 +24,7 @@ from pyomo_lop.router.side_problem import Outcome, SideProblem
 from pyomo_lop.verdict.optimality import Assessment
 
 _WEIGHTS = 10.0 ** np.arange(10)
+# Tenths while the branch is being chosen, and larger steps once it is.
 _LIMITS = 1.0, 1e-1, 1e-2, 1e-3, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12
 # These problems only choose a branch, so they need no more digits than this.
 _TOL = 1e-6

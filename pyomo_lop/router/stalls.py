@@ -10,6 +10,7 @@ from pyomo_lop.verdict.optimality import Assessment
 
 # A window is a tenth of max_iter within these limits, so that a small budget leaves room for a fallback.
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 10, 50
+# One idle window can be a restoration or a rise of the penalty.
 _MOST_IDLE_WINDOWS = 2
 
 

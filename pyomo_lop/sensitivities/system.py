@@ -31,6 +31,7 @@ from pyomo_lop.problem.model import Problem
 
 # A thousand roundings of an equilibrated matrix, so that E decides the pivots that should be zero.
 _REGULARISATION = 1e-13
+# Each sweep halves the decades of imbalance.
 _EQUILIBRATION_SWEEPS = 4
 # What shrinks by less than a factor of 30 at each power is kept.
 _POWERS, _WIPED_OUT = 6, 1e-9

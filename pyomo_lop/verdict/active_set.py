@@ -19,6 +19,7 @@ from pyomo_lop.verdict.scales import ROUNDING
 
 # Where the solution or its multipliers are not unique, these pick the nearest.
 _PROXIMITY, _DUAL_PROXIMITY = 1e-9, 1e-13
+# The point is already optimal, so a guess or a step that does not settle at once never will.
 _MOST_GUESSES, _MOST_STEPS = 3, 4
 # A guess that needs more than this many changes, and this share of all limits, is beyond mending.
 _FEW_CHANGES, _SMALL_SHARE = 5, 0.02

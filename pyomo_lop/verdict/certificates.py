@@ -23,7 +23,9 @@ from pyomo_lop.verdict.scales import ROUNDING
 
 # Multipliers below each of these shares of the largest are tried as zeros. Any y that passes is a proof.
 _NEGLIGIBLE = (1e-5, 1e-9, 1e-13, 0.0)
+# Linear terms cancel to rounding. Nonlinear ones do so only as well as the violation was minimised.
 _CANCELLED, _LOCALLY_CANCELLED = 1e-12, 1e-6
+# A linear model of curved rows is not exact, so it must fall short by a wide margin.
 _LOCAL_GAIN = 1e-4
 
 

@@ -23,6 +23,7 @@ from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.units import Units
 from pyomo_lop.verdict.scales import HIDDEN_ROUNDING, ROUNDING, TINY, credited
 
+# Large terms never excuse a violation that is visible in the row's own unit.
 _LARGEST_SHARE_OF_UNIT = 1e-4
 # A point that misses a row by more than this share of its unit is not worth a closer look.
 _FAR = 1e-3

@@ -26,6 +26,7 @@ from pyomo_lop.problem.units import Units
 from pyomo_lop.verdict.differences import hessian_product
 from pyomo_lop.verdict.scales import CREDIT, HIDDEN_ROUNDING, ROUNDING, TINY
 
+# Large multipliers never excuse a slope that is visible beside the objective's.
 _LARGEST_SHARE_OF_GRADIENT = 1e-5
 # Where rounding could hide more than this share of the objective's variation, the minimum is not known.
 _LARGEST_ROUNDED_GAIN = 1e-8

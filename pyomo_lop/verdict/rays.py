@@ -14,6 +14,7 @@ from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
 _INFINITE, _RUNAWAY = 1e20, 1e50
 # The ray of the latest step is probed whenever the iterates have grown by this factor, from this size on.
 _GROWTH, _FIRST_PROBE = 4.0, 1e7
+# A ray must be feasible to rounding, and its fall must not be bought with violations.
 _ROUNDING, _LARGEST_GAIN = 1e-13, 1e-3
 
 

@@ -10,6 +10,7 @@ ROUNDING = 50 * EPSILON
 """No point can do better than this share of a sum's terms."""
 HIDDEN_ROUNDING = 1e-12
 """The same for terms that cancel inside a function. They are only estimated, and may have lost digits."""
+# Only this share of a large size counts, or diverging iterates would pass every relative test.
 CREDIT = 1e-3
 TINY = 1e-300
 

@@ -25,9 +25,13 @@ from pyomo_lop.verdict.scales import ROUNDING
 _WEAK_FORCE = 1e-3
 # Curvature below this share of the objective's variation may be outweighed by higher terms.
 _FLAT = 1e-2
+# Each costs a solve. With the right inertia only flat directions are sought, and they dominate at once.
 _MOST_DIRECTIONS, _CONVEX_DIRECTIONS = 30, 2
+# Higher terms can hide negative curvature from a long probe. A flat direction shows only in a long one.
 _LENGTHS, _FLAT_LENGTHS = (0.5, 0.1, 0.02, 0.004), (0.5, 0.1)
+# They reuse one factorisation, so they converge only linearly.
 _MOST_CORRECTIONS = 12
+# A direction that leaves the active rows by more is rounding error of the solve.
 _OFF_TANGENT = 1e-4
 # Where rows are nearly dependent, the slightest violation buys a lower objective.
 _FEASIBLE = 1e-10

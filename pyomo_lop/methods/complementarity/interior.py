@@ -29,14 +29,20 @@ from pyomo_lop.problem.conditions import Point
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.result import Status
 
+# A path starts this far inside. One that is blocked began too near the bounds, so the next starts wider.
 _PUSH, _WIDENING, _MOST_PATHS = 0.1, 10.0, 3
 # A full step can raise the imbalance of a curved F a long way, and the next ones remove that.
 _ALLOWED_RISE = 100.0
+# Of a box's width: under a half, so that the pushes from both ends leave room.
 _LARGEST_SHARE = 0.4
+# The usual share of the way to a bound in predictor-corrector codes.
 _TO_BOUNDARY = 0.995
+# Steps below this length have lost the central path, and one that aims at this share of μ regains it.
 _SHORT_STEP = 0.1
 _CENTRING = 0.5
+# A step of 1/4000 gains nothing that another direction or path would not.
 _MOST_HALVINGS = 12
+# Steps that the non-monotone search looks back, and steps in which the merit must halve.
 _MEMORY, _STALL_WINDOW = 3, 10
 # The share of the first merit from which the finish is tried, and that at which nothing is left to gain.
 _NEAR_END, _END = 1e-3, 1e-30

@@ -21,9 +21,13 @@ from pyomo_lop.linalg.normal_equations import dense_least_squares
 from pyomo_lop.linalg.symmetrised import SymmetricFactors
 from pyomo_lop.problem.conditions import Conditions, Point
 
+# Up to this order, or from this share of nonzeros, LAPACK is quicker than a sparse LU.
 _DENSE_ORDER, _DENSE_SHARE = 150, 0.2
+# Refinement aims at the first. Above the second the matrix counts as singular.
 _WANTED_RESIDUAL, _USABLE_RESIDUAL = 1e-12, 1e-6
+# Refinement that converges at all does so in a few steps.
 _MOST_REFINEMENTS = 4
+# So small that the step is the pseudo-inverse's.
 _RANK_DAMPING = 1e-12
 
 

@@ -29,10 +29,15 @@ from pyomo_lop.result import Status
 
 # The weight is t/(1 − t), and these are its logarithms.
 _FIRST_WEIGHT, _FINISH_WEIGHT, _LAST_WEIGHT = 7.0, -2.0, -40.0
+# A corrector that needs many steps started too far from the curve, and one that needs few could go further.
 _MOST_STEPS, _MOST_CORRECTIONS, _FEW_CORRECTIONS = 300, 6, 2
+# Below the first the curve has a corner. The second keeps the weight from changing over twentyfold a step.
 _SHORTEST_ARC, _LONGEST_ARC = 1e-5, 3.0
+# A tangent that turns more, or corrections that shrink less, may have jumped to another curve.
 _LEAST_COSINE, _CONTRACTION = 0.8, 0.7
+# The curve is only a guide, so it is followed loosely.
 _ON_CURVE = 1e-3
+# From a symmetric anchor the curve forks. From almost every other it does not.
 _JITTER = 0.01
 
 

@@ -17,7 +17,9 @@ from pyomo_lop.problem.conditions import Conditions, Point
 from pyomo_lop.problem.logarithmic import LogarithmicConditions
 from pyomo_lop.problem.model import Iterate, Problem
 
+# Each sweep halves the decades of imbalance, and the scales need only be rough.
 _EQUILIBRATIONS = 3
+# A slope beyond this at the start is an accident of that point, and no unit.
 _LARGEST_SCALE = 1e10
 
 

@@ -18,10 +18,15 @@ from pyomo_lop.options import Options
 from pyomo_lop.problem.conditions import Conditions, Point
 from pyomo_lop.problem.model import Iterate, Problem
 
+# Idle steps allowed from a warm start, since the error jumps while a free boundary moves.
 LONG_PATIENCE = 5
+# The first stops just short of a bound, where F may be undefined.
 _BACKTRACKS = (0.9, 0.5, 0.1)
+# Near a solution, Newton's steps at least halve the error or the changes of the active set.
 _PROGRESS = 0.5
+# On a large problem a few pairs keep changing sides until the very end.
 _SETTLED_SHARE = 1e-3
+# A finish that failed would fail again from a point that is hardly better.
 _WORTH_RETRYING = 0.1
 # In logarithms this takes a variable from its start to zero. A longer step is far from any solution, and
 # overflows.

@@ -24,7 +24,9 @@ Inverse = Callable[[Vector], Vector]
 _VANISHING = 1e-2
 # The first only stands for the pseudo-inverse. The others turn the step towards steepest descent.
 _RANK_DAMPING, _DAMPINGS = 1e-7, (1e-3, 1e-1, 10.0)
+# A huge step betrays a singular matrix if its own residual changes it by this share.
 _HUGE_STEP, _NOISE = 1e6, 1e-3
+# Keeps the stiffness of a variable on its bound finite.
 _NO_ROOM = 1e-20
 
 

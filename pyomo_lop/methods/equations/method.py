@@ -17,7 +17,9 @@ from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.start import BOUND_PUSH, defined_start
 from pyomo_lop.result import Status
 
+# A negligible step ends at a root only if the scaled rows are this small. No root lies beyond the second.
 _HOLDS, _DIVERGED = 1e-10, 1e20
+# A step that contracts less is idle. After this many, the barrier methods are the better hope.
 _PROGRESS, _PATIENCE = 0.9, 25
 
 

@@ -14,8 +14,11 @@ from pyomo_lop.arrays import EPSILON, Vector, largest, norm
 from pyomo_lop.methods.equations.linearisation import Inverse, Linearisation
 from pyomo_lop.problem.model import Problem
 
+# Deuflhard's restricted test: the correction must shrink by this share of what the linear model promises.
 _DECREASE = 0.25
+# A shorter step means a nearly singular Jacobian, which calls for damping.
 _SHORTEST = 1e-4
+# A variable keeps this share of its distance from a bound, so that it can still move afterwards.
 _KEPT_DISTANCE = 0.1
 # While a step shrinks by this factor, the same factors serve for another at the price of an evaluation.
 # That many take it down to rounding error.

@@ -12,8 +12,11 @@ from pyomo_lop.arrays import SparseMatrix, Vector
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.methods.fonco.model import LinearModel
 
+# An LP step meets its limits only to the LP's tolerance, and the rows only to rounding.
 _ACTIVE, _ROUNDING = 1e-8, 1e-14
+# The active rows may be dependent.
 _DEPENDENCE = 1e-12
+# Such a row cannot be normalised without overflow.
 _VANISHING_ROW = 1e-100
 
 

@@ -8,7 +8,9 @@ from pyomo_lop.arrays import Vector
 from pyomo_lop.methods.fonco.model import LinearModel, Point
 from pyomo_lop.methods.fonco.search import differentiable_point
 
+# The method's own tolerance.
 _NEGLIGIBLE = 1e-4
+# First derivatives cannot tell a minimum of the violation from a saddle, whose scale is unknown.
 _PROBE_DISTANCES = (1.0, 0.1, 0.01)
 
 

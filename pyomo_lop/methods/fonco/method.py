@@ -29,7 +29,9 @@ from pyomo_lop.problem.start import BOUND_PUSH, defined_start
 from pyomo_lop.result import Status
 
 _WARM_RADIUS = 0.05  # of a cold start's
+# One linear model can look infeasible, and one step stall, by accident. So many in a row do not.
 _CERTIFIED_ITERATIONS, _STALLED_ITERATIONS = 10, 25
+# Multipliers this far below their limit of 1 show that the objective could have more weight.
 _SMALL_MULTIPLIER = 0.1
 
 

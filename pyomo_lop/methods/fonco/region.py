@@ -7,6 +7,7 @@ import numpy as np
 from pyomo_lop.arrays import Vector, largest
 from pyomo_lop.methods.fonco.parameters import Parameters
 
+# One very short step may be due to an undefined point, and says little of the model.
 _FASTEST_SHRINKING = 0.1
 _NARROWEST = 1e-3  # against the widest radius
 

@@ -16,10 +16,13 @@ from pyomo_lop.methods.fonco.model import Point, total_violation
 from pyomo_lop.methods.fonco.parameters import Parameters
 from pyomo_lop.problem.model import Problem
 
+# Below the first a step is rounding. Below the second the rows' curvature is not what shortens it.
 _SHORTEST_STEP, _SHORTEST_CORRECTED = 1e-12, 0.1
+# Each costs an evaluation, and they converge only linearly.
 _CORRECTIONS = 3
 _HUGE = 1e100  # a correction for more than this would overflow
 _LONGEST_MOVE = 10.0  # relative to x
+# The step along the face is a bonus, so it is cut back quickly and must be clearly good.
 _FACE_TRIALS, _FACE_BACKTRACK, _FACE_SHARE = 6, 1 / 3, 0.3
 
 

@@ -12,6 +12,7 @@ from pyomo_lop.methods.fonco.model import Point
 
 # A move that was mostly across the face says little about the curvature along it.
 _LEAST_TANGENTIAL_SHARE = 0.1
+# A pair without positive curvature would make the matrix indefinite.
 _LEAST_COSINE = 1e-10
 
 

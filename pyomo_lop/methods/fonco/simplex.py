@@ -17,7 +17,9 @@ from pyomo_lop.deadline import check_deadline
 from pyomo_lop.methods.fonco.model import LinearModel
 from pyomo_lop.problem.model import Problem
 
+# HiGHS's default of 1e-7 is coarse beside the steps near a solution.
 TOLERANCE = 1e-9
+# HiGHS's number for it. Its iterates stay feasible, so each is a usable step.
 _PRIMAL_SIMPLEX = 4
 _SETTINGS = {
     "output_flag": False,
@@ -30,6 +32,7 @@ _SETTINGS = {
 }
 # HiGHS refuses entries and costs beyond these sizes. The model judges every step with the true ones.
 _LARGEST_ENTRY, _LARGEST_SIDE = 1e14, 1e18
+# A wider range of costs would leave the simplex method too few digits.
 _LARGEST_ELASTIC_COST = 1e6
 
 

@@ -21,7 +21,9 @@ from pyomo_lop.methods.fonco.model import LinearModel
 from pyomo_lop.methods.fonco.parameters import Parameters
 from pyomo_lop.methods.fonco.simplex import TOLERANCE, Simplex
 
+# Below this the objective is lost in the rounding of the violation.
 LEAST_WEIGHT = 1e-14
+# Each call to HiGHS costs as much as several pivots.
 _FIRST_BATCH = 5
 # Each look at a vertex costs about as much as this share of a pivot for every row and column.
 _BATCH_SHARE = 0.02

@@ -10,6 +10,7 @@ from pyomo_lop.arrays import Vector, largest
 from pyomo_lop.methods.interior.run import Run
 from pyomo_lop.methods.interior.sides import Sides
 
+# Larger estimates come from nearly dependent rows, and would swamp the Hessian. Ipopt has the same limit.
 _LARGEST_FIRST_MULTIPLIER = 1e3
 
 

@@ -22,7 +22,9 @@ from pyomo_lop.linalg.low_rank import UpdatedMatrix
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Functions, Problem
 
+# Powell's damping, which keeps the matrix positive definite.
 _LEAST_SHARE = 0.2
+# Keeps the first matrix regular when a step shows no curvature, or a kink.
 _LEAST_DIAGONAL, _LARGEST_DIAGONAL = 1e-12, 1e12
 
 

@@ -35,6 +35,7 @@ from pyomo_lop.result import Status
 
 # The barrier's share of the squared violation, at first and at last.
 _FIRST_SHARE, _LAST_SHARE = 0.1, 1e-9
+# Nearly Gauss-Newton at first. Until the damping is negligible, a short step proves no minimum.
 _FIRST_DAMPING, _NEGLIGIBLE_DAMPING = 1e-4, 1e-8
 # The search ends when this many iterations remove less than a hundredth of the violation.
 _PATIENCE = 40

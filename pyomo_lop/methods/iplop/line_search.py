@@ -18,9 +18,12 @@ from pyomo_lop.methods.iplop.merit import Merit, Point, Weights
 from pyomo_lop.methods.iplop.newton import NewtonSystem, Step
 from pyomo_lop.methods.iplop.parameters import Parameters
 
+# Ten such steps do the work of one.
 SHORT_STEP = 0.1
 
+# As many halvings reach the rounding error of any x.
 _MOST_TRIALS = 60
+# This limit and the filter's margin are Wächter and Biegler's.
 _MOST_CORRECTIONS = 4
 _FILTER_MARGIN = 1e-5
 # An extended step leaves its multipliers behind, so it keeps well clear of the bounds.

@@ -25,9 +25,11 @@ from pyomo_lop.methods.iplop.merit import Merit, Point, Weights, penalty_slopes
 
 # Multipliers that jump by this factor betray dependent equations, which then get this much compliance.
 _SUSPECT_JUMP, _DEPENDENT_COMPLIANCE = 1e7, 1e-10
+# From so many, some side nearly always blocks a step that aims at a much lower τ.
 MANY_SIDES = 50
 # Further corrections save 3% of the iterations, and cost 8% more solves.
 _RECENTRINGS, _LONG_ENOUGH = 2, 0.7
+# A step is inexact if, beyond rounding, it misses the rows by this share of a gap or of the violation.
 _ROUNDING, _MUCH = 100 * EPSILON, 0.1
 
 

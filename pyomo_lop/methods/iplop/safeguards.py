@@ -15,6 +15,7 @@ from pyomo_lop.methods.iplop.steering import remaining_violations
 # If equations fix most variables and the very first step is this short, the start says too little about them.
 # Large problems of that shape are discretisations, whose first guess is worth more than early feasibility.
 _MOSTLY, _JAMMED, _SMALL = 0.8, 1e-2, 200
+# A few poor steps are normal far from a solution, and both remedies lose the multipliers.
 _MOST_STRUGGLES, _MOST_RUNAWAYS = 8, 10
 # Relative to the objective's gradient.
 _RUNAWAY_MULTIPLIER, _HOPELESS_MULTIPLIER = 1e6, 1e10

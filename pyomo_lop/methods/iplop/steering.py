@@ -14,9 +14,11 @@ from pyomo_lop.methods.iplop.parameters import Parameters
 
 # The penalties aim to resist this multiple of the multipliers.
 _HEADROOM = 100.0
+# Beyond this the objective is lost in the rounding of the penalty.
 _LARGEST_PENALTY = 1e20
 # A step should remove at least a tenth of the linearised violation.
 _LARGEST_REMAINDER = 0.9
+# A bound that leaves less of the step suggests that τ has fallen too soon.
 _BLOCKED = 0.3
 # τ falls only once the violation is within this multiple of it. Later it could not undo a wrong turn.
 _FEASIBLE_WITHIN = 10.0

@@ -18,16 +18,22 @@ from pyomo_lop.methods.iprm.merit import Merit, rounding_error
 from pyomo_lop.methods.iprm.relaxation import Point
 from pyomo_lop.methods.iprm.system import NewtonSystem
 
+# The customary share, which accepts Newton's step near a minimum.
 _ARMIJO = 1e-4
 _LONGEST_MOVE = 1e3  # relative to x
+# As many reach the rounding error of any x.
 _MOST_HALVINGS = 60
+# Curvature of the rows spoils only long steps, and each correction costs a solve.
 _CORRECTED_TRIALS, _CORRECTIONS = 3, 2
+# Bending at the bounds pays only for steps that are still long.
 _PROJECTED_TRIALS = 6
 _LEAST_SHARE, _LARGEST_SHARE = 0.1, 1e10  # of a multiplier in its force
+# A search that ends this short shows that the model is poor, and the next step is damped to match.
 _VERY_SHORT, _LEAST_DAMPING = 1e-2, 1e-10
 _HUGE = 1e100  # a correction for more than this would overflow
 # A predicted decrease this small, relative to the Hessian's shift, suggests that a saddle is near.
 _NEAR_SADDLE = 1e-3
+# A shift this small may be all that limits the step.
 _SLIGHT_SHIFT = 1e-3
 
 

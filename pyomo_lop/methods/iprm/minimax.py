@@ -22,10 +22,14 @@ from pyomo_lop.methods.iprm.relaxation import Point
 from pyomo_lop.problem.model import Iterate
 from pyomo_lop.result import Status
 
+# The customary rules of augmented Lagrangians: tenfold, unless a round cuts the violation fivefold.
 _PENALTY_FACTOR, _LARGEST_PENALTY = 10.0, 1e30
 _WANTED_REDUCTION = 0.2
+# A violation that grows more shows that the penalty is too weak to hold the iterates.
 _ALLOWED_GROWTH = 10.0
+# By then new multipliers are worth more than further descent.
 _STEPS_PER_ROUND = 100
+# Without a slight pull the barrier would drive a slack that nothing else limits to infinity.
 _TETHER = 0.1
 # Infeasible: this many rounds leave the gaps as they were, and the penalty dwarfs objective and barrier.
 _STALLED_ROUNDS, _STALLED_CHANGE, _DOMINANCE = 3, 1e-3, 1e7

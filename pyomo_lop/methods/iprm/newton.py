@@ -25,8 +25,11 @@ from pyomo_lop.methods.iprm.relaxation import Direction, Point, relax
 from pyomo_lop.methods.iprm.system import NewtonSystem
 from pyomo_lop.problem.model import Iterate
 
+# The step is then 1e-12 of Newton's.
 _MOST_BACKTRACKS = 40
+# A rise of φ is risked only for a long step.
 _SHORTEST_UNDER_WATCHDOG = 0.2
+# Up to this order dense eigenvalues are quicker than Lanczos's.
 _DENSE_ORDER = 200
 # The softness that keeps the multipliers of dependent constraints from wandering. It vanishes with φ.
 _STABILISATION = 1e-10

@@ -9,6 +9,7 @@ from pyomo_lop.methods.iprm.parameters import Parameters
 from pyomo_lop.methods.iprm.relaxation import Form, Point
 from pyomo_lop.problem.start import defined_start
 
+# Room for the active set to change, without forgetting the start.
 _RECENTRED_MU = 1e-4
 
 

@@ -17,7 +17,9 @@ from pyomo_lop.methods.iprm.relaxation import Direction, Point
 
 # A row with no finite side has no stiffness, and the matrix needs its reciprocal.
 _LEAST_STIFFNESS = 1e-40
+# They need only find some negative curvature, and no eigenvector.
 _INVERSE_ITERATIONS = 30
+# Curvature this far below the shift may be rounding.
 _NOTICEABLE = 1e-3
 
 

@@ -9,8 +9,11 @@ from pyomo_lop.arrays import Vector, norm
 from pyomo_lop.methods.l2ipm.newton import Step
 from pyomo_lop.methods.l2ipm.parameters import Parameters
 
+# Far beyond any use, and far from overflow.
 _LARGEST_PENALTY = 1e30
+# A step should remove at least a tenth of the linearised violation.
 _LARGEST_REMAINDER = 0.9
+# A lowered penalty stays this far above its need, so that it does not rise again at once.
 _HEADROOM = 10.0
 
 

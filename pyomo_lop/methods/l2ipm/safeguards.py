@@ -7,7 +7,9 @@ import math
 from pyomo_lop.methods.l2ipm.merit import Merit, Point
 from pyomo_lop.methods.l2ipm.search import Move
 
+# A monotone method crawls round bends for a while, and often recovers.
 _MOST_IDLE_STEPS = 20
+# A step is idle if it is this short, or gains only some hundred roundings.
 _SHORT_STEP, _SMALL_DECREASE = 1e-3, 1e-13
 # The violation is taken to be stationary if it does not halve while the penalty grows by this factor.
 _FRUITLESS_GROWTH = 1e8

@@ -14,9 +14,13 @@ from pyomo_lop.methods.l2ipm.newton import NewtonSystem, Step
 from pyomo_lop.methods.l2ipm.parameters import Parameters
 from pyomo_lop.methods.l2ipm.state import barrier_error, tightened_state
 
+# Multiples of μ, as in Wächter and Biegler's test of a barrier problem.
 SOLVED_WITHIN = 10.0
+# A step that promises this share of μ gains less than the barrier itself costs.
 _SETTLED_SLOPE = 0.1
+# Curvature of the rows spoils only long steps, and each correction costs a solve.
 _MOST_BENDS, _SHORTEST_BENT = 3, 0.05
+# Ends the search even on a step of 1e18.
 _SHORTEST = 1e-18
 _ROUNDING = 10 * EPSILON
 

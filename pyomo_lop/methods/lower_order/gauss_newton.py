@@ -22,8 +22,11 @@ from pyomo_lop.problem.conditions import Point, has_slopes
 Reformulation = Callable[[Point], Equations]
 """G, with its slopes by the scaled H and F."""
 
+# The customary ratio for widening a trust region.
 _VERY_SUCCESSFUL = 0.75
+# By then the radius has shrunk by many decades.
 _MOST_TRIALS = 20
+# Steps that gain so little are nearing a minimum that is no root.
 _STALL_WINDOW, _STALL_DECREASE = 5, 0.9
 
 

@@ -25,6 +25,7 @@ Box = tuple[Vector, Vector]
 
 # A step is good enough if it has this share of the decrease that it aimed at.
 _NEARLY_ALL, _UNSPOILED = 0.9, 0.5
+# Each costs a factorisation, and the later ones hold few more variables.
 _HOLDING_PASSES = 3
 # A pass factorises a system of twice the order. Beyond this order, more iterations are cheaper.
 _LARGEST_HOLDING_ORDER = 2000

@@ -18,6 +18,7 @@ from typing import Any
 
 _SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
 FILE_NAME = ("" if sys.platform == "win32" else "lib") + "pynumero_ASL" + _SUFFIX
+# The version of PyNumero's C interface that the calls below are written for.
 _OLDEST_INTERFACE = 3
 
 LOCK = threading.Lock()

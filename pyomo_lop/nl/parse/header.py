@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pyomo_lop.errors import InputError
 from pyomo_lop.nl.names import printable, without_mark
 
+# ASL's counts are C ints.
 LARGEST_COUNT = 2**31 - 1
 
 # For lines 2 to 10: how many numbers the oldest writers give, and how many there are today.

@@ -14,6 +14,7 @@ from pyomo_lop.nl.names import printable
 from pyomo_lop.nl.parse.segments import Segments
 from pyomo_lop.problem.model import Pairs
 
+# As in Ipopt, for which models write 1e19 or 1e20 to mean no bound.
 INFINITE_BOUND = 1e19
 
 # By kind of bound: range, upper, lower, free, equal, complementary.

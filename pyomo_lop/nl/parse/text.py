@@ -18,7 +18,9 @@ from pyomo_lop.nl.names import printable
 from pyomo_lop.nl.parse.header import Header
 from pyomo_lop.nl.parse.records import NO_KEY, Records
 
+# A block's temporary arrays stay in the cache.
 _BLOCK_BYTES = 1 << 18
+# For fewer, the quick path for short integers does not repay its set-up.
 _FEW_WORDS = 1000
 _LAST_BYTES = np.array([(1 << 64) - (1 << 64 - 8 * count) for count in range(9)], np.uint64)
 _NEWLINE, _SPACE = b"\n "

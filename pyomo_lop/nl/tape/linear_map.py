@@ -11,6 +11,7 @@ from pyomo_lop.deferred import sparse
 
 LinearMap = Callable[[Vector], Vector]
 
+# For fewer, NumPy alone is as quick as SciPy, and saves its import.
 _FEW_ENTRIES = 2000
 
 

@@ -18,6 +18,7 @@ from pyomo_lop.nl.indexing import merge, offsets, ranges, some, where
 from pyomo_lop.nl.tape.gradients import Gradients
 from pyomo_lop.nl.tape.linear_map import linear_map
 
+# From these sizes a matrix product beats an index map: any for the first two, a sparse one for the third.
 _LONG_GRADIENT = 12
 _FEW_PRODUCTS = 50_000
 _MANY_PRODUCTS = 5_000_000

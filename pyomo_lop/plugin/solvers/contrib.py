@@ -36,6 +36,7 @@ TERMINATIONS = {
     Status.INTERRUPTED: TerminationCondition.interrupted,
     Status.FAILURE: TerminationCondition.error,
 }
+# The default `acceptable_tol`.
 _FEASIBLE = 1e-6
 
 

@@ -16,6 +16,7 @@ Function = Callable[[Vector], Vector]
 _STEP, _SECOND_STEP = EPSILON ** (1 / 3), EPSILON ** (1 / 4)
 # A function that bends this much within a step may have a shorter scale than its argument suggests.
 _BENT = 1e-4
+# Together they reach scales seven decades below the argument's.
 _SHRINKAGE, _MOST_STEPS = 30.0, 6
 
 

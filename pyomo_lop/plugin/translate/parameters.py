@@ -35,6 +35,7 @@ _POLYNOMIAL = {
     expr.NegationExpression: expr.NegationExpression,
     expr.NPV_NegationExpression: expr.NegationExpression,
 }
+# Each level is a recursion. What lies deeper gets one slot as a whole.
 _POLYNOMIAL_DEPTH = 8
 _FACTORS = {expr.ProductExpression: (0, 1), expr.MonomialTermExpression: (0,), expr.DivisionExpression: (0,)}
 """The operands that make the whole 0."""

@@ -28,6 +28,7 @@ from pyomo_lop.plugin.translate.rows import FIXED_VALUE_TOLERANCE
 from pyomo_lop.plugin.translate.user_code import UserCode
 from pyomo_lop.plugin.translate.variables import Bounds
 
+# A level takes several Python frames, of the 1,000 that are allowed.
 DEEPEST = 150
 _LARGEST_COPY = 20
 """Nodes of a named expression that may be repeated at each use. A larger one gets a definition."""
