@@ -37,8 +37,9 @@ _ALLOWED_RISE = 100.0
 _LARGEST_SHARE = 0.4
 # The usual share of the way to a bound in predictor-corrector codes.
 _TO_BOUNDARY = 0.995
-# Steps below this length have lost the central path, and one that aims at this share of μ regains it.
+# Several steps that add up to less have lost the central path.
 _SHORT_STEP = 0.1
+# Halfway between Newton's step for a solution and that for the present μ.
 _CENTRING = 0.5
 # A step of 1/4000 gains nothing that another direction or path would not.
 _MOST_HALVINGS = 12
@@ -167,20 +168,15 @@ def _has_stalled(merits: list[float], lengths: list[float]) -> bool:
 
 
 def _directions(state: _State) -> Iterator[_Direction]:
-    """Mehrotra's direction and a plain centring one, with the more promising first."""
+    """Mehrotra's direction, and a plain centring one in case its search fails."""
     predictor = state.direction(0.0)
     if not state.mu > 0:
         yield predictor
         return
     reach = state.longest(predictor, 1.0)
     predicted = float(np.mean((state.s + reach * predictor.s) * (state.w + reach * predictor.w)))
-    corrector = state.direction(state.mu * min(1.0, predicted / state.mu) ** 3 - predictor.s * predictor.w)
-    if state.longest(corrector, 1.0) >= max(reach / 2, _SHORT_STEP):
-        yield corrector
-        yield state.direction(_CENTRING * state.mu)
-    else:
-        both = corrector, state.direction(_CENTRING * state.mu)
-        yield from sorted(both, key=lambda direction: -state.longest(direction, 1.0))
+    yield state.direction(state.mu * min(1.0, predicted / state.mu) ** 3 - predictor.s * predictor.w)
+    yield state.direction(_CENTRING * state.mu)
 
 
 def _line_search(state: _State, direction: _Direction, reference: float) -> tuple[_State, float] | None:

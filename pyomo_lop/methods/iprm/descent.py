@@ -33,8 +33,6 @@ _VERY_SHORT, _LEAST_DAMPING = 1e-2, 1e-10
 _HUGE = 1e100  # a correction for more than this would overflow
 # A predicted decrease this small, relative to the Hessian's shift, suggests that a saddle is near.
 _NEAR_SADDLE = 1e-3
-# A shift this small may be all that limits the step.
-_SLIGHT_SHIFT = 1e-3
 
 
 class Trial(NamedTuple):
@@ -64,7 +62,7 @@ class Descent:
 
     def take(self) -> tuple[Point, float] | None:
         """The next point and the step length, or None if nothing lowers F."""
-        for trials in self._escapes, self._extensions, self._projections, self._backtracks:
+        for trials in self._escapes, self._projections, self._backtracks:
             for x, alpha, ceiling in trials():
                 if self._merit.value(x) <= ceiling and (point := self._point_at(x, alpha)):
                     return point, alpha
@@ -88,20 +86,6 @@ class Descent:
         while (gain := -curvature * alpha**2 / 8) > max(self.decrease, self.noise):
             yield Trial(self._point.x + alpha * vector, alpha, self._value - gain)
             alpha /= 2
-
-    def _extensions(self) -> Iterator[Trial]:
-        """Where F is as good as linear, only the shift limits the step. This is how unboundedness shows."""
-        if not (self._damping < self.shift < _SLIGHT_SHIFT and self.decrease > self.noise):
-            return
-        x, dx = self._point.x, self._direction.x
-        alpha, trial = 10.0, None
-        while self._longest(alpha * dx) == 1:
-            ceiling = self._value - 0.9 * alpha * self.decrease
-            if self._merit.value(x + alpha * dx) > ceiling:
-                break
-            alpha, trial = 10 * alpha, Trial(x + alpha * dx, alpha, ceiling)
-        if trial:
-            yield trial
 
     def _projections(self) -> Iterator[Trial]:
         """Longer steps in which each variable stops at its own bound, so that one cannot hold up all."""
