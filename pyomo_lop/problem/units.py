@@ -38,6 +38,7 @@ class Units:
     jacobian: SparseMatrix | None
     """Near the start, if the functions are defined there."""
 
+    @np.errstate(over="ignore")
     def factors(self, problem: Problem) -> ScaleFactors:
         """The declared factors, corrected where the data contradict them. Powers of two add no rounding.
 

@@ -50,7 +50,8 @@ class StallDetector:
         return (
             now.error < before.error / 2
             or self._tol < now.violation < 0.9 * before.violation
-            or now.objective < before.objective - 1e-5 * abs(now.objective)
+            # Near the end, a fall that exceeds the error is all that can be asked.
+            or now.objective < before.objective - min(1e-5, max(now.error, self._tol)) * abs(now.objective)
         )
 
 

@@ -34,6 +34,7 @@ _PROBE, _MOST_CANCELLED = 1e-2, 1e6
 
 
 class Feasibility:
+    @np.errstate(over="ignore")
     def __init__(self, problem: Problem, units: Units, tol: float, constr_viol_tol: float) -> None:
         self._problem, self._units, self._tol = problem, units, tol
         self._own_rows = 1 / units.declared.rows

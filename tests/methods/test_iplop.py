@@ -1,12 +1,16 @@
-from itertools import pairwise
+from dataclasses import replace
+from itertools import islice, pairwise
+from unittest.mock import Mock
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from core_support import EVALUATORS, build, solve, values
+from core_support import EVALUATORS, build, solve, values, write
 
 import models
-from pyomo_lop import Status
+from pyomo_lop import Status, nl
+from pyomo_lop.methods import iplop
+from pyomo_lop.options import Options
 
 
 def solved(model, **options):
@@ -165,3 +169,19 @@ def test_shifted_steps_are_extended_over_many_humps():
         return sum((pyo.sin(2 * a) * pyo.sin(2 * b)) ** 2 + 0.05 * (a**2 + b**2) for a, b in pairwise(x))
 
     assert solved(build([-506.0] + [-506.2] * 4, humps), max_iter=60).objective == pytest.approx(0, abs=1e-8)
+
+
+def test_a_tiny_step_is_taken_though_noise_raises_the_objective(tmp_path):
+    path = write(build([1 + 1e-9], lambda x: 1 + 50 * (x - 1) ** 2), tmp_path)
+    problem = nl.make_problem(nl.read_nl(path), "numpy")
+    noisy = Mock(wraps=problem.functions)
+    noisy.jacobian_pattern, noisy.hessian_pattern = (
+        problem.functions.jacobian_pattern,
+        problem.functions.hessian_pattern,
+    )
+    noisy.values = lambda x: (
+        problem.functions.values(x)[0] + 1e-10 * (x[0] != problem.start[0]),
+        np.zeros(0),
+    )
+    _start, first = islice(iplop.iterates(replace(problem, functions=noisy), Options()), 2)
+    assert first.x[0] == pytest.approx(1, abs=1e-13)

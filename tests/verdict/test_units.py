@@ -153,3 +153,9 @@ def test_rescaling_changes_neither_the_verdict_nor_the_solution(seed):
     assert solve(plain).status is solve(scaled).status is expected
     if expected is Status.OPTIMAL:
         assert np.array(values(scaled)) / units == pytest.approx(values(plain), abs=1e-7)
+
+
+def test_data_near_overflow_give_no_warning():
+    m = build([1], lambda x: (x - 2) ** 2, lambda x: 1e306 * x**2 <= 9e306)
+    assert solve(m).status is Status.OPTIMAL
+    assert values(m) == pytest.approx([2])

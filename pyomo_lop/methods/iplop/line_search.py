@@ -129,6 +129,7 @@ class LineSearch:
         wanted = self._parameters.tau1 * length * min(step.merit_slope, 0.0) + _ROUNDING * abs(point.merit)
         passes = (
             move.is_negligible
+            or _is_below_noise(point, step)
             or trial.merit - point.merit <= wanted
             or (
                 self._parameters.use_filter and self._filter_accepts(point, trial, step.barrier_slope, length)
@@ -155,6 +156,14 @@ class LineSearch:
         if not (aims_at_objective and objective_falls):
             self._filter.append(corner)
         return True
+
+
+def _is_below_noise(point: Point, step: Step) -> bool:
+    """Whether the step is tiny and promises less than rounding. Only the derivatives can judge it then."""
+    return (
+        abs(step.merit_slope) < EPSILON * abs(point.merit)
+        and largest(step.x / (1 + np.abs(point.x))) < EPSILON**0.5
+    )
 
 
 def _overpays(state: State[Point], trial: Point, move: Move, weights: Weights) -> bool:
