@@ -98,7 +98,8 @@ def _trials(driver: Driver) -> Iterator[_Trial]:
     if driver.best and driver.has_met_feasibility:
         yield _Trial("iplop", ", from the best point", options.overriding(mu_init=1e-4), driver.best.x)
     yield _Trial("l2ipm", "", options)
-    yield _Trial("iplop", ", small penalties", options.overriding(r0=100.0, rho0=10.0, use_filter=False))
+    if problem.m:  # Without rows there are no penalties, and this would repeat the first attempt.
+        yield _Trial("iplop", ", small penalties", options.overriding(r0=100.0, rho0=10.0, use_filter=False))
     unscaled = replace(options, scaling="user" if options.scaling == "auto" else options.scaling)
     yield _Trial("iplop", ", far from the bounds", unscaled.overriding(mu_init=10.0, bound_push=0.3))
     if driver.best:
