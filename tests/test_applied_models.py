@@ -5,9 +5,11 @@ import pytest
 
 import pyomo_lop  # noqa: F401
 from models import CASES
+from models.applied.kinetics import kinetics
 from models.applied.oscillator import oscillator
 from models.applied.power_flow import power_mismatch
 from models.process.cascade import cascade, cascade_solution
+from pyomo_lop.linalg.backends import Multifrontal
 
 
 def solved(name):
@@ -49,3 +51,13 @@ def test_a_warm_solve_beats_a_cold_one_when_the_active_set_moves(factor):
     warm, cold = solver.solve(model).iplop, pyo.SolverFactory("iplop").solve(fresh).iplop
     assert warm.objective == pytest.approx(cold.objective, rel=1e-7)
     assert warm.iterations < cold.iterations
+
+
+def test_a_large_estimation_reaches_its_active_set_without_pivoting(monkeypatch):
+    pivoted, factorise = [], Multifrontal.factorise
+    monkeypatch.setattr(
+        Multifrontal, "factorise", lambda self, values: pivoted.append(self.pivots) or factorise(self, values)
+    )
+    result = pyo.SolverFactory("iplop").solve(kinetics(10)).iplop
+    assert result.stationarity < 1e-12
+    assert not any(pivoted)

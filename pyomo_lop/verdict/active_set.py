@@ -29,6 +29,8 @@ _NEAR, _CLEAR = 0.1, 30.0
 # Active rows are often dependent, and their regularised step serves as well, since its point is tested.
 # Beyond this order an exact one would cost as much as several iterations.
 _CHEAP_PIVOTING = 2000
+# There both proximities are √ε. If their product is far below ε, static pivots cancel to zero.
+_STATIC_PROXIMITY = 1e-8
 
 # Each costs two gradients. Differences are not accurate enough for a smaller residual.
 _MOST_CONJUGATE_STEPS, _CONJUGATE_RESIDUAL = 50, 1e-5
@@ -107,9 +109,13 @@ class ActiveSystem:
             self.hessian = self._scaled_hessian(point)
         else:
             self._kkt = KktSystem(None, pattern, options.linear_solver)
-        primal = np.where(active.is_held[:n] | (self.hessian is None), 1.0, _PROXIMITY)
+        is_static = self.hessian is not None and n + problem.m > _CHEAP_PIVOTING
+        primal, dual = (_STATIC_PROXIMITY,) * 2 if is_static else (_PROXIMITY, _DUAL_PROXIMITY)
         self._kkt.factorise(
-            self.hessian, self.jacobian, primal, np.where(active.is_held[n:], _DUAL_PROXIMITY, 1.0)
+            self.hessian,
+            self.jacobian,
+            np.where(active.is_held[:n] | (self.hessian is None), 1.0, primal),
+            np.where(active.is_held[n:], dual, 1.0),
         )
         self.is_convex = self.hessian is not None and not self._kkt.shift
         """Whether the Lagrangian is known not to curve downwards along the held rows."""
