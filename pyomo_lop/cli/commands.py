@@ -16,7 +16,7 @@ Solves the problem in stub.nl and writes stub.sol. Options are also read from $i
   -=            list the options
   -v            show the version
   --check       show the versions, evaluator and linear solvers in use
-  --build-asl   build PyNumero's AMPL library, which evaluates external functions
+  --build-asl   build PyNumero's AMPL library, an optional evaluator
   -h, --help    show this text
 """
 _KEYWORDS = """\

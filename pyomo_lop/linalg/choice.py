@@ -13,8 +13,7 @@ from pyomo_lop.linalg.backends import Dense, Factorisation, Multifrontal, Static
 _TINY_ORDER, _MODEST_ORDER, _FEW_ENTRIES_PER_ROW = 60, 300, 10
 # Operations per row at which the multifrontal code's dense kernels repay its overhead.
 _HIGH_FILL = 1500
-# LAPACK is this much faster for each operation, and repays its import from this many. SciPy 1.15 added
-# dsytrs.
+# LAPACK is this much faster for each operation, and repays its import from this many.
 _DENSE_ADVANTAGE, _DENSE_OPERATIONS = 4, 2e7
 # From this order the exact prediction takes longer than importing the module for the quick one.
 _LONG_ANALYSIS_ORDER = 50_000
@@ -41,6 +40,7 @@ def choose_factorisation(triangle: Triangle, linear_solver: str) -> Factorisatio
 
 
 def _suits_dense(order: int, operations: float) -> bool:
+    """SciPy has dsytrs from 1.15."""
     return operations >= max(_DENSE_OPERATIONS, order**3 / 3 / _DENSE_ADVANTAGE) and hasattr(lapack, "dsytrs")
 
 

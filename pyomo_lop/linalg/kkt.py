@@ -27,8 +27,7 @@ _RANK_REGULARISATIONS = (1e-13, 1e-11, 1e-9, 1e-7, 1e-5)
 # Wächter and Biegler's ladder of shifts, but for the largest, since a Hessian may be in any units.
 _FIRST_SHIFT, _SMALLEST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-20, 1e200
 _FIRST_RISE, _SHIFT_RISE, _SHIFT_FALL = 100, 8, 3
-# A shift that has had to rise does not vanish within this many steps. Where factorising is dear, 0 is
-# skipped.
+# A shift that has had to rise lasts this many steps. Where factorising is dear, 0 is not tried meanwhile.
 _INDEFINITE_FOR = 2
 
 _ANALYSED: WeakKeyDictionary[Pattern, WeakKeyDictionary[Pattern, dict[str, KktSystem]]] = WeakKeyDictionary()

@@ -41,8 +41,7 @@ _METHODS: dict[str, Iterates] = {
 _PLAIN_ORDER = "cdlop", "interior", "proximal"
 _GENERAL_ORDER = "udlop", "interior", "proximal"
 _INTERIOR_ORDER = "interior", "cdlop", "proximal"
-# From this many unknowns, the steps that move an active set a little at a time are too many, and so are
-# restarts.
+# From this many unknowns, moving an active set a little at a time is too slow, and so are many restarts.
 _LARGE, _LARGE_RESTARTS = 500, 3
 # One attempt may not use up the budget of all.
 _ITERATIONS_PER_ATTEMPT = 300

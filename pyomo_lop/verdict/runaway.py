@@ -8,8 +8,7 @@ from pyomo_lop.arrays import Vector, largest
 from pyomo_lop.errors import listing
 from pyomo_lop.problem.model import Problem
 
-# A variable runs away if it has grown far beyond the start, and step by step: a Newton step may jump
-# anywhere.
+# A variable runs away if it grows far beyond the start step by step. One Newton step may jump anywhere.
 _FAR, _LEAST_RISES = 1e6, 10
 # A solution can be far too. Beyond this, the start is lost in the variable's rounding error.
 _HOPELESS = 1e16

@@ -28,8 +28,7 @@ _PROGRESS = 0.5
 _SETTLED_SHARE = 1e-3
 # A finish that failed would fail again from a point that is hardly better.
 _WORTH_RETRYING = 0.1
-# In logarithms this takes a variable from its start to zero. A longer step is far from any solution, and
-# overflows.
+# In logarithms this takes a variable from its start to zero. A longer step would only overflow.
 _LONGEST_LOGARITHMIC_STEP = 10.0
 
 

@@ -51,8 +51,7 @@ def damped_move(at: Linearisation, inverse: Inverse, length: float, growth: floa
             if norm(next_step) <= _FAST_CONTRACTION * size:
                 x = _after_chord_steps(at, inverse, x, next_step)
             return Move(x, length, contraction, largest(step) <= 10 * EPSILON)
-        # The next step's departure from the linear prediction estimates the curvature, and so the best
-        # length.
+        # The next step's departure from the linear prediction gives the curvature, and so the best length.
         departure = norm(next_step - step + (x - at.x) / at.units)
         length = max(min(length / 2, size * length**2 / (2 * departure + 1e-300)), length / 3)
     return None

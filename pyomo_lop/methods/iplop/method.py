@@ -25,8 +25,7 @@ from pyomo_lop.problem.model import Iterate, Problem
 _MOST_RAISES = 3
 # Only the last barrier problem matters, so the others are solved to this multiple of τ.
 _SOLVED_WITHIN = 100.0
-# Curvature alone often costs this many trial points. Asking after every step costs factorisations for no
-# gain.
+# Curvature alone often costs this many trial points, so only more suggest an inexact step.
 _FEW_TRIALS = 3
 
 

@@ -30,12 +30,10 @@ class Safeguards:
         self._violation_to_beat = math.inf
 
     def needs_restoration(self, state: State[Point], step: Step, move: Move | None, weights: Weights) -> bool:
-        is_jammed, self._may_jam = self._may_jam and move and move.length < _JAMMED, False
+        is_jammed, self._may_jam = self._may_jam and move is not None and move.length < _JAMMED, False
         if not (state.point.violation > 0 and self._is_infeasible(state, weights)):
             return False
-        return (
-            move is None or bool(is_jammed) or self._struggle(state, step, move, weights) >= _MOST_STRUGGLES
-        )
+        return move is None or is_jammed or self._struggle(state, step, move, weights) >= _MOST_STRUGGLES
 
     def _is_infeasible(self, state: State[Point], weights: Weights) -> bool:
         violation = norm(self._merit.problem.violation(state.point.rows))

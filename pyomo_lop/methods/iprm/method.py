@@ -30,10 +30,8 @@ def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
         else:
             return
         problem = replace(problem, start=scaled.original_point(iterate.x), start_duals=None)
-        problem, options = (
-            replace(problem, start=defined_start(problem, BOUND_PUSH)),
-            replace(options, warmstart=False),
-        )
+        problem = replace(problem, start=defined_start(problem, BOUND_PUSH))
+        options = replace(options, warmstart=False)
 
 
 def _scaled_iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
