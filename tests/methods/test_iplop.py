@@ -171,17 +171,22 @@ def test_shifted_steps_are_extended_over_many_humps():
     assert solved(build([-506.0] + [-506.2] * 4, humps), max_iter=60).objective == pytest.approx(0, abs=1e-8)
 
 
+def first_iterates(model, noise, folder):
+    """With the noise added to the objective's values, and not to its derivatives."""
+    problem = nl.make_problem(nl.read_nl(write(model, folder)), "numpy")
+    exact = problem.functions
+    noisy = Mock(wraps=exact, jacobian_pattern=exact.jacobian_pattern, hessian_pattern=exact.hessian_pattern)
+    noisy.values = lambda x: (exact.values(x)[0] + noise(x[0] - problem.start[0]), np.zeros(0))
+    return list(islice(iplop.iterates(replace(problem, functions=noisy), Options()), 1, 3))
+
+
 def test_a_tiny_step_is_taken_though_noise_raises_the_objective(tmp_path):
-    path = write(build([1 + 1e-9], lambda x: 1 + 50 * (x - 1) ** 2), tmp_path)
-    problem = nl.make_problem(nl.read_nl(path), "numpy")
-    noisy = Mock(wraps=problem.functions)
-    noisy.jacobian_pattern, noisy.hessian_pattern = (
-        problem.functions.jacobian_pattern,
-        problem.functions.hessian_pattern,
-    )
-    noisy.values = lambda x: (
-        problem.functions.values(x)[0] + 1e-10 * (x[0] != problem.start[0]),
-        np.zeros(0),
-    )
-    _start, first = islice(iplop.iterates(replace(problem, functions=noisy), Options()), 2)
+    model = build([1 + 1e-9], lambda x: 1 + 50 * (x - 1) ** 2)
+    first, _ = first_iterates(model, lambda move: 1e-10 * (move != 0), tmp_path)
     assert first.x[0] == pytest.approx(1, abs=1e-13)
+
+
+def test_a_search_that_keeps_next_to_nothing_is_followed_by_a_shift(tmp_path):
+    first, second = first_iterates(build([2], lambda x: (x - 1) ** 2), lambda move: 1e6 * move**2, tmp_path)
+    assert 0 < first.details["step"] < 1e-5
+    assert first.details["shift"] == 0 < second.details["shift"]

@@ -42,7 +42,7 @@ class BarrierMethod(Protocol):
 
     @property
     def has_moved(self) -> bool:
-        """Whether the latest line search found a point."""
+        """Whether the latest line search got anywhere."""
 
     def advance(self, hessian: SparseMatrix | None, least_shift: float) -> Restart | None:
         """One iteration. Raises SingularSystem."""

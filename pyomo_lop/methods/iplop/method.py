@@ -27,6 +27,8 @@ _MOST_RAISES = 3
 _SOLVED_WITHIN = 100.0
 # Curvature alone often costs this many trial points, so only more suggest an inexact step.
 _FEW_TRIALS = 3
+# A search that keeps less of the step has as good as failed: no budget would suffice at that pace.
+_CRAWL = 1e-4
 
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
@@ -89,7 +91,7 @@ class _Iplop:
 
     @property
     def has_moved(self) -> bool:
-        return self._move is not None
+        return self._move is not None and self._move.length >= _CRAWL * min(1.0, self._move.step.primal_room)
 
     def log_columns(self) -> dict[str, float]:
         tau, rho, r, _ = self._weights
