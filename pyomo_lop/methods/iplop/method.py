@@ -64,8 +64,8 @@ class _Iplop:
 
         step, move = self._search(system, step)
         self._move = move
-        if self._safeguards.needs_restoration(state, step, move, weights):
-            return Restart.RESTORATION
+        if restart := self._safeguards.check(state, step, move, weights, self._kkt.shift):
+            return restart
         if move:
             u = _moved_multipliers(state.u, move, weights.tau, parameters)
             y = state.y + move.length * move.step.y

@@ -1,10 +1,11 @@
-"""Recognise when following the path no longer lowers the violation."""
+"""Recognise when following the path no longer works, and which remedy is called for."""
 
 from __future__ import annotations
 
 import math
 
 from pyomo_lop.arrays import largest, norm
+from pyomo_lop.methods.interior.run import Restart
 from pyomo_lop.methods.interior.state import State
 from pyomo_lop.methods.iplop.line_search import Move
 from pyomo_lop.methods.iplop.merit import Merit, Point, Weights
@@ -14,10 +15,10 @@ from pyomo_lop.methods.iplop.steering import remaining_violations
 # If equations fix most variables and the very first step is this short, the start says too little about them.
 # Large problems of that shape are discretisations, whose first guess is worth more than early feasibility.
 _MOSTLY, _JAMMED, _SMALL = 0.8, 1e-2, 200
-# A few poor steps are normal far from a solution, and restoration loses the multipliers.
-_MOST_STRUGGLES = 8
-# Multipliers this far above the objective's gradient show that the linearised rows conflict.
-_HOPELESS_MULTIPLIER = 1e10
+# A few poor steps are normal far from a solution, and both remedies lose the multipliers.
+_MOST_STRUGGLES, _MOST_RUNAWAYS = 8, 10
+# Multipliers this far above the objective's gradient show that the rows are dependent, or in conflict.
+_RUNAWAY_MULTIPLIER, _HOPELESS_MULTIPLIER = 1e6, 1e10
 
 
 class Safeguards:
@@ -26,14 +27,19 @@ class Safeguards:
         self._tol = tol
         n = merit.problem.n
         self._may_jam = is_first and n <= _SMALL and merit.equations.size >= _MOSTLY * n
-        self._struggles = 0
+        self._struggles = self._runaways = 0
         self._violation_to_beat = math.inf
 
-    def needs_restoration(self, state: State[Point], step: Step, move: Move | None, weights: Weights) -> bool:
-        is_jammed, self._may_jam = self._may_jam and move is not None and move.length < _JAMMED, False
-        if not (state.point.violation > 0 and self._is_infeasible(state, weights)):
-            return False
-        return move is None or is_jammed or self._struggle(state, step, move, weights) >= _MOST_STRUGGLES
+    def check(
+        self, state: State[Point], step: Step, move: Move | None, weights: Weights, shift: float
+    ) -> Restart | None:
+        is_jammed, self._may_jam = self._may_jam and move and move.length < _JAMMED, False
+        if state.point.violation > 0 and self._is_infeasible(state, weights):
+            if move is None or is_jammed or self._struggle(state, step, move, weights) >= _MOST_STRUGGLES:
+                return Restart.RESTORATION
+        elif move is not None and self._runaway(state, move, shift) >= _MOST_RUNAWAYS:
+            return Restart.COLD
+        return None
 
     def _is_infeasible(self, state: State[Point], weights: Weights) -> bool:
         violation = norm(self._merit.problem.violation(state.point.rows))
@@ -44,7 +50,7 @@ class Safeguards:
         violation = state.point.violation
         if violation < 0.9 * self._violation_to_beat:
             self._struggles, self._violation_to_beat = 0, violation
-        elif largest(state.y) > _HOPELESS_MULTIPLIER * max(1.0, largest(state.gradient)):
+        elif _has_huge_multipliers(state, _HOPELESS_MULTIPLIER):
             self._struggles += 3
         elif (
             move.length < 0.05
@@ -54,3 +60,13 @@ class Safeguards:
         else:
             self._struggles, self._violation_to_beat = max(0, self._struggles - 1), violation
         return self._struggles
+
+    def _runaway(self, state: State[Point], move: Move, shift: float) -> int:
+        """A count of the hampered steps near feasibility while the multipliers dwarf the gradient."""
+        if (shift > 1 or move.length < 0.1) and _has_huge_multipliers(state, _RUNAWAY_MULTIPLIER):
+            self._runaways += 1
+        return self._runaways
+
+
+def _has_huge_multipliers(state: State[Point], ratio: float) -> bool:
+    return largest(state.y) > ratio * max(1.0, largest(state.gradient))
