@@ -94,7 +94,7 @@ class Pattern:
 
     @cached_property
     def _occupied_rows(self) -> tuple[Indices, Indices]:
-        occupied = np.flatnonzero(np.diff(self.row_starts))
+        occupied = (self.row_starts[1:] > self.row_starts[:-1]).nonzero()[0]
         return occupied, self.row_starts[occupied]
 
     @cached_property
@@ -103,13 +103,13 @@ class Pattern:
 
     def row_maxima(self, values: Vector) -> Vector:
         """The largest magnitude in each row."""
-        maxima = np.zeros(self.shape[0])
-        if values.size <= _SHORT_ROW * maxima.size:
+        if _FEW_ENTRIES < values.size <= _SHORT_ROW * self.shape[0]:
+            maxima = np.zeros(self.shape[0])
             np.maximum.at(maxima, self.rows, np.abs(values))
-        else:
-            occupied, starts = self._occupied_rows
-            maxima[occupied] = np.maximum.reduceat(np.abs(values), starts)
-        return maxima
+            return maxima
+        occupied, starts = self._occupied_rows
+        maxima = np.maximum.reduceat(np.abs(values), starts)
+        return maxima if maxima.size == self.shape[0] else scatter_add(occupied, maxima, self.shape[0])
 
 
 @dataclass(eq=False)

@@ -92,7 +92,9 @@ class SymmetricSystem:
     def solve(self, rhs: Vector) -> tuple[Vector, float]:
         """The solution, and its relative residual."""
         wanted = _HIGH_FILL_RESIDUAL if self.has_high_fill else _WANTED_RESIDUAL
-        return refined_solution(self._product, self._factors.solve, rhs, self._weights, wanted)
+        is_exact = not (self._strategy.regularisation or self._least_regularisation)
+        product = self._factors.dot if is_exact else self._product
+        return refined_solution(product, self._factors.solve, rhs, self._weights, wanted)
 
     def rejects(self, rhs: Vector, solution: Vector, residual: float) -> bool:
         """Whether a safer strategy could do better. If so, the next factorisation takes it."""
