@@ -19,7 +19,7 @@ from pyomo_lop.verdict.scales import ROUNDING
 
 # Where the solution or its multipliers are not unique, these pick the nearest.
 _PROXIMITY, _DUAL_PROXIMITY = 1e-9, 1e-13
-# The point is already optimal, so a guess or a step that does not settle at once never will.
+# The point is nearly optimal, so a guess or a step that does not settle at once seldom will.
 _MOST_GUESSES, _MOST_STEPS = 3, 4
 # A guess that needs more than this many changes, and this share of all limits, is beyond mending.
 _FEW_CHANGES, _SMALL_SHARE = 5, 0.02
@@ -109,7 +109,8 @@ class ActiveSystem:
             self.hessian = self._scaled_hessian(point)
         else:
             self._kkt = KktSystem(None, pattern, options.linear_solver)
-        is_static = self.hessian is not None and n + problem.m > _CHEAP_PIVOTING
+        self._is_large = n + problem.m > _CHEAP_PIVOTING
+        is_static = self.hessian is not None and self._is_large
         primal, dual = (_STATIC_PROXIMITY,) * 2 if is_static else (_PROXIMITY, _DUAL_PROXIMITY)
         self._kkt.factorise(
             self.hessian,
@@ -155,7 +156,7 @@ class ActiveSystem:
         return x + self.steps * dx, y - self.scale * self._row_weights * q
 
     def _solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
-        return self._kkt.solve(top, bottom, insist=top.size + bottom.size <= _CHEAP_PIVOTING)
+        return self._kkt.solve(top, bottom, insist=not self._is_large)
 
     def _conjugate_gradients(self, force: Vector) -> Vector:
         """Newton's step along the held rows from products alone, as far as the curvature is positive."""

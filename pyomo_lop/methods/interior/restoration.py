@@ -188,9 +188,8 @@ def _backtrack(
             trial = _evaluate(problem, sides, x, point.gaps + length * step.gaps, tau)
         except EvaluationError:
             trial = point
-        if trial.value < point.value - 1e-2 * length * max(step.decrement, 0.0) and problem.is_differentiable(
-            x
-        ):
+        ceiling = point.value - 1e-2 * length * max(step.decrement, 0.0)
+        if trial.value < ceiling and problem.is_differentiable(x):
             return trial, length
         length /= 2
     return point, 0.0

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from pyomo_lop.options import ABOVE_ONE, FRACTION, POSITIVE, Range, option
+from pyomo_lop.problem.start import BOUND_PUSH
 
 
 @dataclass(frozen=True)
@@ -25,4 +26,4 @@ class Parameters:
     rho_bar1: float = option(0.5, "Backtracking factor ρ̄₁ after too little decrease.", FRACTION)
     rho_bar2: float = option(0.25, "Backtracking factor ρ̄₂ after an undefined trial point.", FRACTION)
     use_filter: bool = option(True, "Also accept the trial points that a filter accepts.")
-    bound_push: float = option(1e-2, "Relative distance of the start from its bounds.", Range(0, 0.5))
+    bound_push: float = option(BOUND_PUSH, "Relative distance of the start from its bounds.", Range(0, 0.5))

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_lop.arrays import Mask, Pattern, SparseMatrix, Vector, all_finite
+from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector, all_finite
 from pyomo_lop.nl.evaluator import Evaluator
 from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.indexing import some, where
@@ -79,21 +79,21 @@ class NumpyEvaluator(Evaluator):
         return Hessian(self._graph, self._gradients, self._curvatures)
 
     @np.errstate(all="ignore")
-    def couples_more_than(self, variables: int) -> bool:
-        if self.nl.n <= variables:
-            return False
+    def _outer_product_sizes(self) -> Indices:
+        """How many products each second derivative adds to the Hessian."""
         counts, curvatures = self._gradients.counts, self._curvatures
-        return some(counts[curvatures.left] * counts[curvatures.right] > variables**2)
+        return counts[curvatures.left] * counts[curvatures.right]
+
+    def couples_more_than(self, variables: int) -> bool:
+        return self.nl.n > variables and some(self._outer_product_sizes() > variables**2)
 
     @property
-    @np.errstate(all="ignore")
     def is_quick(self) -> bool:
         """Whether its batches are long and its Hessian is sparse. It then takes half of ASL's time."""
         nodes = self.nl.forest.size
         if nodes < _NODES_PER_BATCH * len(self._graph.batches):
             return False
-        counts, curvatures = self._gradients.counts, self._curvatures
-        return int(counts[curvatures.left] @ counts[curvatures.right]) <= _PRODUCTS_PER_NODE * nodes
+        return int(self._outer_product_sizes().sum()) <= _PRODUCTS_PER_NODE * nodes
 
     @property
     def hessian_pattern(self) -> Pattern:
