@@ -20,11 +20,8 @@ if TYPE_CHECKING:
     import qdldl
     from scipy import sparse
     from scipy.linalg import blas, lapack
-
-    from pyomo_lop.nl.tape import evaluator as tape
 else:
     qdldl, sparse = DeferredModule("qdldl"), DeferredModule("scipy.sparse")
     blas, lapack = DeferredModule("scipy.linalg.blas"), DeferredModule("scipy.linalg.lapack")
-    tape = DeferredModule("pyomo_lop.nl.tape.evaluator")
 
-__all__ = ["DeferredModule", "blas", "lapack", "qdldl", "sparse", "tape"]
+__all__ = ["DeferredModule", "blas", "lapack", "qdldl", "sparse"]

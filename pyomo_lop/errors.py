@@ -31,3 +31,12 @@ class SensitivityError(RuntimeError):
 
 class EvaluationError(ArithmeticError):
     """A function or one of its derivatives is undefined or not finite at a point."""
+
+
+def printable(text: str | bytes) -> str:
+    """One line of plain text, with escapes for control characters and for bytes that are not UTF-8."""
+    if isinstance(text, bytes):
+        text = text.decode("utf-8", "backslashreplace")
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

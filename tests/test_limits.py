@@ -11,9 +11,9 @@ from core_support import build, solve, values, write
 import models
 import pyomo_lop
 from pyomo_lop import Status
+from pyomo_lop.expressions.tape.evaluator import NumpyEvaluator
+from pyomo_lop.expressions.tape.hessian import Hessian
 from pyomo_lop.linalg.backends import Multifrontal
-from pyomo_lop.nl.tape.evaluator import NumpyEvaluator
-from pyomo_lop.nl.tape.hessian import Hessian
 
 COSTLY = [
     (Multifrontal, "factorise"),

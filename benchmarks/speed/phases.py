@@ -14,7 +14,7 @@ from types import FrameType
 PHASES = "writing", "reading", "evaluation", "factorisation", "rest of the iteration", "loading"
 
 _INTERVAL = 5e-4
-_SOLVE, _FILES = "pyomo_lop.solve", "pyomo_lop.nl."
+_SOLVE, _FILES = "pyomo_lop.solve", ("pyomo_lop.nl.", "pyomo_lop.expressions.")
 _LINEAR_ALGEBRA = (
     "pyomo_lop.linalg.",
     "pyomo_lop.methods.complementarity.newton_system",

@@ -1,7 +1,7 @@
 """Everything between a .nl file and a Problem, and the .sol file that answers it."""
 
+from pyomo_lop.expressions.file import NlFile
 from pyomo_lop.nl.asl.library import asl_library
-from pyomo_lop.nl.file import NlFile
 from pyomo_lop.nl.parse.reader import read_nl
 from pyomo_lop.nl.problem import describe_undefined, make_problem
 from pyomo_lop.nl.sol import write_sol

@@ -1,4 +1,4 @@
-"""Names from the .row and .col files beside a .nl file, and their safe display."""
+"""Names from the .row and .col files beside a .nl file."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import codecs
 from collections.abc import Callable
 from functools import cached_property
 
+from pyomo_lop.errors import printable
 from pyomo_lop.problem.model import Names
 
 _WIDE_MARKS = (
@@ -26,15 +27,6 @@ def without_mark(data: bytes) -> bytes:
     if len(data) >= 4 and data[0] == data[2] == 0 != data[1]:
         return data.decode("utf-16-be", "replace").encode()
     return data.removeprefix(codecs.BOM_UTF8)
-
-
-def printable(text: str | bytes) -> str:
-    """One line of plain text, with escapes for control characters and for bytes that are not UTF-8."""
-    if isinstance(text, bytes):
-        text = text.decode("utf-8", "backslashreplace")
-    if text.isprintable():
-        return text
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 class _NameFile:

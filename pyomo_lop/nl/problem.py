@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyomo_lop.arrays import Vector
-from pyomo_lop.deferred import tape
 from pyomo_lop.errors import InputError
-from pyomo_lop.nl import opcodes as op
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.deferred import tape
+from pyomo_lop.expressions.evaluator import WIDE_TERM, Evaluator
+from pyomo_lop.expressions.file import ON_OBJECTIVES, ON_ROWS, ON_VARIABLES, NlFile
 from pyomo_lop.nl.asl.evaluator import AslEvaluator
 from pyomo_lop.nl.asl.library import load_library
 from pyomo_lop.nl.asl.suitability import examine
-from pyomo_lop.nl.evaluator import WIDE_TERM, Evaluator
-from pyomo_lop.nl.file import ON_OBJECTIVES, ON_ROWS, ON_VARIABLES, NlFile
 from pyomo_lop.problem.model import Problem, ScaleFactors
 
 if TYPE_CHECKING:
@@ -97,7 +97,10 @@ def _choose(nl: NlFile, evaluator: str, libraries: Sequence[str]) -> Evaluator:
 
 
 def _magnitudes(nl: NlFile, libraries: Sequence[str]) -> Evaluator | None:
-    from pyomo_lop.nl.magnitudes import magnitudes_file, needs_positive_arguments  # only pairs need it
+    from pyomo_lop.expressions.magnitudes import (  # only pairs need it
+        magnitudes_file,
+        needs_positive_arguments,
+    )
 
     if nl.addition or not needs_positive_arguments(nl.forest):
         return None
@@ -105,19 +108,19 @@ def _magnitudes(nl: NlFile, libraries: Sequence[str]) -> Evaluator | None:
 
 
 def _kinks(nl: NlFile, libraries: Sequence[str]) -> Kinks:
-    from pyomo_lop.nl.kinks import FileKinks  # few files need it
+    from pyomo_lop.expressions.kinks import FileKinks  # few files need it
 
     return FileKinks(nl, libraries)
 
 
 def _long_sums(nl: NlFile, libraries: Sequence[str], maximise: bool) -> Sums | None:
-    from pyomo_lop.nl.sums import long_sums  # few files need it
+    from pyomo_lop.expressions.sums import long_sums  # few files need it
 
     return long_sums(nl, libraries, maximise)
 
 
 def _describe_widest_term(nl: NlFile) -> str | None:
-    from pyomo_lop.nl.sums import describe_widest_term  # only errors need it
+    from pyomo_lop.expressions.sums import describe_widest_term  # only errors need it
 
     return describe_widest_term(nl)
 

@@ -8,9 +8,8 @@ import os
 import numpy as np
 
 from pyomo_lop.arrays import Vector
-from pyomo_lop.errors import InputError
-from pyomo_lop.nl.file import NlFile
-from pyomo_lop.nl.names import printable
+from pyomo_lop.errors import InputError, printable
+from pyomo_lop.expressions.file import NlFile
 from pyomo_lop.result import Result
 
 # ASL reads the message in pieces of 511 bytes, and takes a piece that is only a newline for its end.

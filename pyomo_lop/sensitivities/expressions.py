@@ -13,7 +13,7 @@ from scipy import sparse
 from pyomo_lop import nl
 from pyomo_lop.arrays import Indices, Vector
 from pyomo_lop.errors import EvaluationError, InputError, SensitivityError
-from pyomo_lop.nl.switches import active_switches
+from pyomo_lop.expressions.switches import active_switches
 from pyomo_lop.plugin.translate.components import name_of
 from pyomo_lop.plugin.translate.deep import DeepWalker
 from pyomo_lop.plugin.translate.direct import write_directly

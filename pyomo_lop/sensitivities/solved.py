@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_lop.errors import EvaluationError, SensitivityError, listing
-from pyomo_lop.nl.switches import active_switches
+from pyomo_lop.expressions.switches import active_switches
 from pyomo_lop.options import Options
 from pyomo_lop.plugin.translate.translation import Translation
 from pyomo_lop.problem.model import Problem

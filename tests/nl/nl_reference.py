@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from nl_samples import Sample
 
-from pyomo_lop.nl import opcodes as op
+from pyomo_lop.expressions import opcodes as op
 
 UNARY = {
     getattr(op, name.upper()): getattr(cmath, name)

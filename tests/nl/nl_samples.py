@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 
 import pytest
 
+from pyomo_lop.expressions import opcodes as op
 from pyomo_lop.nl import asl_library, make_problem, read_nl
-from pyomo_lop.nl import opcodes as op
 
 needs_asl = pytest.mark.skipif(asl_library() is None, reason="PyNumero's library is not installed")
 both_evaluators = pytest.mark.parametrize("evaluator", ["numpy", pytest.param("asl", marks=needs_asl)])

@@ -7,9 +7,9 @@ from nl_reference import Generator, computed, expected
 from nl_samples import Sample, both_evaluators, functions_of, needs_asl
 
 import models
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.tape import outer_products
 from pyomo_lop.nl import make_problem, read_nl
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.tape import outer_products
 
 
 def assert_same(found, wanted):

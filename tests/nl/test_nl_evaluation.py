@@ -12,8 +12,8 @@ from nl_reference import computed
 from nl_samples import Sample, both_evaluators, functions_of, needs_asl, read
 
 from pyomo_lop.errors import EvaluationError
+from pyomo_lop.expressions import opcodes as op
 from pyomo_lop.nl import describe_undefined, make_problem, read_nl
-from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.asl.library import load_library
 
 NO_ROWS = np.zeros(0)

@@ -9,8 +9,8 @@ from nl_reference import Generator, computed
 from nl_samples import everything, read
 
 from pyomo_lop.errors import EvaluationError, InputError
+from pyomo_lop.expressions import opcodes as op
 from pyomo_lop.nl import make_problem
-from pyomo_lop.nl import opcodes as op
 
 WORDS = [
     b"0",

@@ -11,8 +11,8 @@ from nl_reference import computed
 from nl_samples import Sample, both_evaluators, read
 
 from pyomo_lop.errors import EvaluationError, InputError
+from pyomo_lop.expressions import opcodes as op
 from pyomo_lop.nl import make_problem
-from pyomo_lop.nl import opcodes as op
 from pyomo_lop.nl.asl import build, library
 from pyomo_lop.nl.asl.build import build_asl
 from pyomo_lop.plugin.translate.direct import write_directly

@@ -10,8 +10,8 @@ from nl_reference import computed, expected
 from nl_samples import Sample, both_evaluators, everything, read
 
 from pyomo_lop.errors import InputError
+from pyomo_lop.expressions import opcodes as op
 from pyomo_lop.nl import make_problem, read_nl
-from pyomo_lop.nl import opcodes as op
 from pyomo_lop.problem.model import Names
 
 INF = np.inf

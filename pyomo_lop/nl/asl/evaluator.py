@@ -15,14 +15,14 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_lop.arrays import Pattern, SparseMatrix, Vector, all_finite
-from pyomo_lop.deferred import tape
+from pyomo_lop.expressions.deferred import tape
+from pyomo_lop.expressions.evaluator import Evaluator
+from pyomo_lop.expressions.file import NlFile
+from pyomo_lop.expressions.indexing import stable_order, where
+from pyomo_lop.expressions.tape.linear_map import linear_map
+from pyomo_lop.expressions.undefined import GRADIENT, HESSIAN, VALUE, Fault, UndefinedError
 from pyomo_lop.nl.asl.library import LOCK, Library
 from pyomo_lop.nl.asl.writer import render
-from pyomo_lop.nl.evaluator import Evaluator
-from pyomo_lop.nl.file import NlFile
-from pyomo_lop.nl.indexing import stable_order, where
-from pyomo_lop.nl.tape.linear_map import linear_map
-from pyomo_lop.nl.undefined import GRADIENT, HESSIAN, VALUE, Fault, UndefinedError
 
 # Linear rows come last in a file. With this many entries, it pays to keep them from ASL.
 _LONG_LINEAR_TAIL = 2000

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.affine import classify, fold, is_step
-from pyomo_lop.nl.evaluator import WIDE_TERM
-from pyomo_lop.nl.file import NlFile
-from pyomo_lop.nl.forest import Forest
-from pyomo_lop.nl.indexing import merge, some, where
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.affine import classify, fold, is_step
+from pyomo_lop.expressions.evaluator import WIDE_TERM
+from pyomo_lop.expressions.file import NlFile
+from pyomo_lop.expressions.forest import Forest
+from pyomo_lop.expressions.indexing import merge, some, where
 
 DEEPEST = 1000
 """Levels of nesting that fit the smallest stack that a thread is likely to have."""

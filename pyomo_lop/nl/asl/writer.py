@@ -13,10 +13,10 @@ import sys
 import numpy as np
 
 from pyomo_lop.arrays import Indices
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.file import NlFile
-from pyomo_lop.nl.forest import Forest
-from pyomo_lop.nl.indexing import at_every_byte, look_up, offsets, where
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.file import NlFile
+from pyomo_lop.expressions.forest import Forest
+from pyomo_lop.expressions.indexing import at_every_byte, look_up, offsets, where
 
 _KEYS = np.full(256, ord("o"), np.uint8)
 _KEYS[[op.NUMBER, op.VARIABLE]] = list(b"nv")

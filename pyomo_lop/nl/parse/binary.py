@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pyomo_lop.errors import InputError
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.indexing import at_every_byte, look_up, offsets, ranges, where
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.indexing import at_every_byte, look_up, offsets, ranges, where
 from pyomo_lop.nl.parse.header import Header
 from pyomo_lop.nl.parse.records import NO_KEY, Records
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_lop.arrays import Indices
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.forest import Forest
-from pyomo_lop.nl.indexing import look_up, some, where
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.forest import Forest
+from pyomo_lop.expressions.indexing import look_up, some, where
 from pyomo_lop.nl.parse.records import NO_KEY
 from pyomo_lop.nl.parse.segments import Segments
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from pyomo_lop.errors import InputError
-from pyomo_lop.nl.names import printable, without_mark
+from pyomo_lop.errors import InputError, printable
+from pyomo_lop.nl.names import without_mark
 
 # ASL's counts are C ints.
 LARGEST_COUNT = 2**31 - 1

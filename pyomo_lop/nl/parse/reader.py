@@ -7,9 +7,9 @@ import os
 
 import numpy as np
 
-from pyomo_lop.errors import InputError, listing
-from pyomo_lop.nl.file import NlFile
-from pyomo_lop.nl.names import names_beside, printable
+from pyomo_lop.errors import InputError, listing, printable
+from pyomo_lop.expressions.file import NlFile
+from pyomo_lop.nl.names import names_beside
 from pyomo_lop.nl.parse.binary import read_binary
 from pyomo_lop.nl.parse.expressions import read_expressions
 from pyomo_lop.nl.parse.header import Header, plain, read_header

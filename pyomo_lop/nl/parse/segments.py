@@ -12,8 +12,8 @@ import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, Vector
 from pyomo_lop.errors import InputError
-from pyomo_lop.nl.indexing import look_up, ranges, some, where
-from pyomo_lop.nl.opcodes import among
+from pyomo_lop.expressions.indexing import look_up, ranges, some, where
+from pyomo_lop.expressions.opcodes import among
 from pyomo_lop.nl.parse.header import Header
 from pyomo_lop.nl.parse.records import NO_KEY, Records
 from pyomo_lop.problem.model import Names

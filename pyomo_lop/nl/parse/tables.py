@@ -7,10 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Vector
-from pyomo_lop.errors import listing
-from pyomo_lop.nl.file import ON_OBJECTIVES, ON_ROWS, ON_VARIABLES, ExternalFunction
-from pyomo_lop.nl.indexing import some, where
-from pyomo_lop.nl.names import printable
+from pyomo_lop.errors import listing, printable
+from pyomo_lop.expressions.file import ON_OBJECTIVES, ON_ROWS, ON_VARIABLES, ExternalFunction
+from pyomo_lop.expressions.indexing import some, where
 from pyomo_lop.nl.parse.segments import Segments
 from pyomo_lop.problem.model import Pairs
 

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyomo_lop.arrays import Indices, Mask, Vector
-from pyomo_lop.errors import InputError
-from pyomo_lop.nl.indexing import at_every_byte, look_up, offsets, ranges, where
-from pyomo_lop.nl.names import printable
+from pyomo_lop.errors import InputError, printable
+from pyomo_lop.expressions.indexing import at_every_byte, look_up, offsets, ranges, where
 from pyomo_lop.nl.parse.header import Header
 from pyomo_lop.nl.parse.records import NO_KEY, Records
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from pyomo_lop.arrays import Vector, all_finite
 from pyomo_lop.errors import InputError
-from pyomo_lop.nl.tape.operators import Operator
+from pyomo_lop.expressions.tape.operators import Operator
 from pyomo_lop.plugin.translate.components import name_of
 from pyomo_lop.plugin.translate.differences import differences, second_differences
 from pyomo_lop.plugin.translate.user_code import UserCode

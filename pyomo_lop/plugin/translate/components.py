@@ -11,8 +11,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.kernel.block import IBlock
 from pyomo.mpec import Complementarity
 
-from pyomo_lop.errors import InputError, listing
-from pyomo_lop.nl.names import printable
+from pyomo_lop.errors import InputError, listing, printable
 
 _GDP = (
     "is a disjunctive (GDP) component. Solve the model with SolverFactory('gdpopt') and nlp_solver='iplop', "

@@ -14,8 +14,7 @@ from pyomo.core.base.external import PythonCallbackFunction
 from pyomo.core.expr import DivisionExpression, ExternalFunctionExpression, RelationalExpression
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
-from pyomo_lop.errors import InputError, listing
-from pyomo_lop.nl.names import printable
+from pyomo_lop.errors import InputError, listing, printable
 from pyomo_lop.plugin.translate.components import Components, name_of
 from pyomo_lop.plugin.translate.rows import FIXED_VALUE_TOLERANCE, Row
 

@@ -15,11 +15,11 @@ from pyomo.common.enums import minimize
 from pyomo.common.errors import PyomoException
 
 from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.dependencies import dependencies
+from pyomo_lop.expressions.forest import Forest
+from pyomo_lop.expressions.indexing import merge, some
 from pyomo_lop.nl import NlFile
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.forest import Forest
-from pyomo_lop.nl.indexing import merge, some
-from pyomo_lop.nl.parse.sparsity import dependencies
 from pyomo_lop.nl.parse.tables import with_infinite_bounds
 from pyomo_lop.plugin.translate.forms import Tree, as_sum, total
 from pyomo_lop.plugin.translate.rows import ExtraVariables

@@ -11,8 +11,7 @@ from typing import Any
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.core.base import Constraint, Var
 
-from pyomo_lop.errors import InputError
-from pyomo_lop.nl.names import printable
+from pyomo_lop.errors import InputError, printable
 from pyomo_lop.plugin.translate.components import gather
 from pyomo_lop.plugin.translate.diagnosis import explained
 from pyomo_lop.plugin.translate.rows import Row

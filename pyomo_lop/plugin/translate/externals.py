@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from pyomo.core.base.external import AMPLExternalFunction
 from pyomo.core.expr.numvalue import NonNumericValue
 
-from pyomo_lop.nl.file import ExternalFunction
+from pyomo_lop.expressions.file import ExternalFunction
 from pyomo_lop.plugin.translate.user_code import UserCode
 
 if TYPE_CHECKING:

@@ -17,8 +17,8 @@ import operator
 from collections.abc import Sequence
 from typing import Any
 
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.opcodes import NEGATE, NUMBER, PLUS, SUM, TIMES, VARIABLE
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.opcodes import NEGATE, NUMBER, PLUS, SUM, TIMES, VARIABLE
 
 Tree = list[float]
 Sum = tuple[float, float, dict[int, float], Sequence[Tree]]

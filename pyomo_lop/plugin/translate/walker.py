@@ -20,8 +20,8 @@ from pyomo.core.kernel.expression import IIdentityExpression
 from pyomo.core.kernel.parameter import IParameter
 from pyomo.core.kernel.variable import IVariable
 
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.opcodes import DIVIDE, NUMBER, POWER, TIMES, VARIABLE
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.opcodes import DIVIDE, NUMBER, POWER, TIMES, VARIABLE
 from pyomo_lop.plugin.translate.externals import Externals, text_of
 from pyomo_lop.plugin.translate.forms import Defined, Form, Tree, as_sum, compared, scaled, total, tree
 from pyomo_lop.plugin.translate.rows import FIXED_VALUE_TOLERANCE

@@ -16,8 +16,8 @@ from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 
 from pyomo_lop import nl
 from pyomo_lop.arrays import Indices, Vector
-from pyomo_lop.nl import opcodes
-from pyomo_lop.nl.names import printable
+from pyomo_lop.errors import printable
+from pyomo_lop.expressions import opcodes
 from pyomo_lop.plugin.translate.rows import ExtraVariables, Row
 from pyomo_lop.problem.model import Names
 

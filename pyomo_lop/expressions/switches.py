@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_lop.arrays import Indices, Vector
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.derived import concatenated, derived_file, subtree_ends, subtrees
-from pyomo_lop.nl.file import NlFile
-from pyomo_lop.nl.indexing import offsets, ranges, where
-from pyomo_lop.nl.tape.evaluator import NumpyEvaluator
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.derived import concatenated, derived_file, subtree_ends, subtrees
+from pyomo_lop.expressions.file import NlFile
+from pyomo_lop.expressions.indexing import offsets, ranges, where
+from pyomo_lop.expressions.tape.evaluator import NumpyEvaluator
 
 _JUMPS = op.LT, op.LE, op.EQ, op.GE, op.GT, op.NE, op.FLOOR, op.CEIL
 _KINKS = op.ABS, op.MIN, op.MAX

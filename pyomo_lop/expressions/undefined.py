@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pyomo_lop.arrays import Vector
 from pyomo_lop.errors import EvaluationError, listing
-from pyomo_lop.nl.file import NlFile
+from pyomo_lop.expressions.file import NlFile
 
 VALUE, GRADIENT, HESSIAN = range(3)
 _SUBJECTS = ("{}", "the gradient of {}", "the Hessian of {}")

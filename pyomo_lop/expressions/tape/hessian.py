@@ -12,11 +12,11 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Vector
-from pyomo_lop.nl.indexing import ranges, where
-from pyomo_lop.nl.tape.gradients import Gradients
-from pyomo_lop.nl.tape.graph import Graph
-from pyomo_lop.nl.tape.linear_map import linear_map
-from pyomo_lop.nl.tape.outer_products import OuterProducts
+from pyomo_lop.expressions.indexing import ranges, where
+from pyomo_lop.expressions.tape.gradients import Gradients
+from pyomo_lop.expressions.tape.graph import Graph
+from pyomo_lop.expressions.tape.linear_map import linear_map
+from pyomo_lop.expressions.tape.outer_products import OuterProducts
 
 
 class Curvatures:

@@ -8,11 +8,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector
-from pyomo_lop.nl.forest import Forest
+from pyomo_lop.expressions.forest import Forest
 from pyomo_lop.problem.model import Functions, Names, Pairs
 
 if TYPE_CHECKING:
-    from pyomo_lop.nl.tape.operators import Operator
+    from pyomo_lop.expressions.tape.operators import Operator
 
 ON_VARIABLES, ON_ROWS, ON_OBJECTIVES = range(3)
 

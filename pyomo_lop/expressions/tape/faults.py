@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, Vector
-from pyomo_lop.nl.indexing import where
-from pyomo_lop.nl.tape.graph import Graph
+from pyomo_lop.expressions.indexing import where
+from pyomo_lop.expressions.tape.graph import Graph
 
 NO_ORIGIN = np.iinfo(np.intp).max
 

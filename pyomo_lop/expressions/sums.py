@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, Vector
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.affine import fold, is_step
-from pyomo_lop.nl.derived import (
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.affine import fold, is_step
+from pyomo_lop.expressions.derived import (
     concatenated,
     cut_out,
     derived_file,
@@ -18,11 +18,11 @@ from pyomo_lop.nl.derived import (
     linear_terms,
     subtree_ends,
 )
-from pyomo_lop.nl.evaluator import WIDE_TERM
-from pyomo_lop.nl.file import NlFile
-from pyomo_lop.nl.forest import Forest
-from pyomo_lop.nl.indexing import where
-from pyomo_lop.nl.tape.evaluator import NumpyEvaluator
+from pyomo_lop.expressions.evaluator import WIDE_TERM
+from pyomo_lop.expressions.file import NlFile
+from pyomo_lop.expressions.forest import Forest
+from pyomo_lop.expressions.indexing import where
+from pyomo_lop.expressions.tape.evaluator import NumpyEvaluator
 from pyomo_lop.problem.model import Functions
 
 # The dense block of a shorter sum costs next to nothing beside that of a wide term.

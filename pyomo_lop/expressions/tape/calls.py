@@ -9,13 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Vector
-from pyomo_lop.errors import InputError
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.file import NlFile
-from pyomo_lop.nl.funcadd import LOCK, Arguments, Compiled, link
-from pyomo_lop.nl.names import printable
-from pyomo_lop.nl.tape.operators import Operator
-from pyomo_lop.nl.undefined import GRADIENT, HESSIAN, VALUE
+from pyomo_lop.errors import InputError, printable
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.file import NlFile
+from pyomo_lop.expressions.funcadd import LOCK, Arguments, Compiled, link
+from pyomo_lop.expressions.tape.operators import Operator
+from pyomo_lop.expressions.undefined import GRADIENT, HESSIAN, VALUE
 
 
 def call_operator(nl: NlFile, nodes: Indices, libraries: Sequence[str]) -> Operator:

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyomo_lop.arrays import Indices, Mask, Vector
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.forest import Forest
-from pyomo_lop.nl.indexing import look_up, some, where
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.forest import Forest
+from pyomo_lop.expressions.indexing import look_up, some, where
 
 _SUMS_MERGED = np.arange(256, dtype=np.uint8)
 _SUMS_MERGED[[op.PLUS, op.MINUS, op.NEGATE]] = op.SUM

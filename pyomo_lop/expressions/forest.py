@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyomo_lop.arrays import Indices, Vector
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.indexing import offsets, ranges, stable_order, where
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.indexing import offsets, ranges, stable_order, where
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, Vector, scatter_add
-from pyomo_lop.nl.file import NlFile
-from pyomo_lop.nl.indexing import merge, offsets, ranges, some, where
-from pyomo_lop.nl.tape.graph import Graph
-from pyomo_lop.nl.tape.linear_map import LinearMap, linear_map
+from pyomo_lop.expressions.file import NlFile
+from pyomo_lop.expressions.indexing import merge, offsets, ranges, some, where
+from pyomo_lop.expressions.tape.graph import Graph
+from pyomo_lop.expressions.tape.linear_map import LinearMap, linear_map
 
 
 class _Chain(NamedTuple):

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector, scatter_add
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.affine import fold, is_step
-from pyomo_lop.nl.file import NlFile
-from pyomo_lop.nl.forest import Forest
-from pyomo_lop.nl.indexing import merge, offsets, ranges, where
-from pyomo_lop.nl.parse.sparsity import dependencies
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.affine import fold, is_step
+from pyomo_lop.expressions.dependencies import dependencies
+from pyomo_lop.expressions.file import NlFile
+from pyomo_lop.expressions.forest import Forest
+from pyomo_lop.expressions.indexing import merge, offsets, ranges, where
 from pyomo_lop.problem.model import Pairs
 
 Terms = tuple[Indices, Indices, Vector]

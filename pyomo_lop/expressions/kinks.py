@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_lop.arrays import EPSILON, Indices, Mask, Vector
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.derived import (
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.derived import (
     Terms,
     concatenated,
     cut_out,
@@ -20,10 +20,10 @@ from pyomo_lop.nl.derived import (
     shifted,
     subtree_ends,
 )
-from pyomo_lop.nl.file import NlFile
-from pyomo_lop.nl.forest import Forest
-from pyomo_lop.nl.indexing import offsets, ranges, where
-from pyomo_lop.nl.tape.evaluator import NumpyEvaluator
+from pyomo_lop.expressions.file import NlFile
+from pyomo_lop.expressions.forest import Forest
+from pyomo_lop.expressions.indexing import offsets, ranges, where
+from pyomo_lop.expressions.tape.evaluator import NumpyEvaluator
 from pyomo_lop.problem.model import Functions, Iterate, Problem
 
 _NAMES = {op.ABS: "abs", op.MIN: "min", op.MAX: "max"}

@@ -18,9 +18,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from pyomo_lop.errors import InputError, listing
-from pyomo_lop.nl.file import ExternalFunction, NlFile
-from pyomo_lop.nl.names import printable
+from pyomo_lop.errors import InputError, listing, printable
+from pyomo_lop.expressions.file import ExternalFunction, NlFile
 
 LOCK = threading.Lock()
 """Libraries are written for solvers with one thread."""

@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, SparseMatrix
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.derived import concatenated
-from pyomo_lop.nl.file import NlFile
-from pyomo_lop.nl.forest import Forest
-from pyomo_lop.nl.indexing import some, where
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.derived import concatenated
+from pyomo_lop.expressions.file import NlFile
+from pyomo_lop.expressions.forest import Forest
+from pyomo_lop.expressions.indexing import some, where
 
 _DISTRIBUTIVE = op.among(op.PLUS, op.MINUS, op.SUM, op.NEGATE, op.TIMES, op.DIVIDE)
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, Pattern, Vector, scatter_add
 from pyomo_lop.deferred import sparse
-from pyomo_lop.nl.indexing import merge, offsets, ranges, some, where
-from pyomo_lop.nl.tape.gradients import Gradients
-from pyomo_lop.nl.tape.linear_map import linear_map
+from pyomo_lop.expressions.indexing import merge, offsets, ranges, some, where
+from pyomo_lop.expressions.tape.gradients import Gradients
+from pyomo_lop.expressions.tape.linear_map import linear_map
 
 # From these sizes a matrix product beats an index map: any for the first two, a sparse one for the third.
 _LONG_GRADIENT = 12

@@ -12,15 +12,15 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector, all_finite
-from pyomo_lop.nl.evaluator import Evaluator
-from pyomo_lop.nl.file import NlFile
-from pyomo_lop.nl.indexing import some, where
-from pyomo_lop.nl.tape import faults
-from pyomo_lop.nl.tape.gradients import Gradients
-from pyomo_lop.nl.tape.graph import Level, build_graph
-from pyomo_lop.nl.tape.hessian import Curvatures, Hessian
-from pyomo_lop.nl.tape.linear_map import LinearMap, linear_map
-from pyomo_lop.nl.undefined import GRADIENT, HESSIAN, VALUE, Fault, UndefinedError
+from pyomo_lop.expressions.evaluator import Evaluator
+from pyomo_lop.expressions.file import NlFile
+from pyomo_lop.expressions.indexing import some, where
+from pyomo_lop.expressions.tape import faults
+from pyomo_lop.expressions.tape.gradients import Gradients
+from pyomo_lop.expressions.tape.graph import Level, build_graph
+from pyomo_lop.expressions.tape.hessian import Curvatures, Hessian
+from pyomo_lop.expressions.tape.linear_map import LinearMap, linear_map
+from pyomo_lop.expressions.undefined import GRADIENT, HESSIAN, VALUE, Fault, UndefinedError
 
 # Where the two evaluators break even on the public files.
 _NODES_PER_BATCH, _PRODUCTS_PER_NODE = 500, 5

@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, Vector
-from pyomo_lop.nl import opcodes as op
-from pyomo_lop.nl.affine import Folded, fold, is_step
-from pyomo_lop.nl.file import NlFile
-from pyomo_lop.nl.indexing import distinct, offsets, ranges, run_starts, stable_order, where
-from pyomo_lop.nl.tape.calls import call_kinds, call_operator
-from pyomo_lop.nl.tape.operators import OPERATORS, Operator
+from pyomo_lop.expressions import opcodes as op
+from pyomo_lop.expressions.affine import Folded, fold, is_step
+from pyomo_lop.expressions.file import NlFile
+from pyomo_lop.expressions.indexing import distinct, offsets, ranges, run_starts, stable_order, where
+from pyomo_lop.expressions.tape.calls import call_kinds, call_operator
+from pyomo_lop.expressions.tape.operators import OPERATORS, Operator
 
 
 @dataclass(frozen=True)

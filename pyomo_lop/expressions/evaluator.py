@@ -8,9 +8,9 @@ import numpy as np
 
 from pyomo_lop.arrays import Pattern, SparseMatrix, Vector
 from pyomo_lop.deadline import check_deadline
-from pyomo_lop.nl.file import NlFile
-from pyomo_lop.nl.indexing import some
-from pyomo_lop.nl.undefined import Fault, UndefinedError
+from pyomo_lop.expressions.file import NlFile
+from pyomo_lop.expressions.indexing import some
+from pyomo_lop.expressions.undefined import Fault, UndefinedError
 
 WIDE_TERM = 1000
 """If one nonlinear term couples more variables, its dense Hessian dominates the cost of an iteration."""

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_lop.arrays import Vector
-from pyomo_lop.nl import opcodes as op
+from pyomo_lop.expressions import opcodes as op
 
 Partials = Callable[..., Sequence[Any]]
 
