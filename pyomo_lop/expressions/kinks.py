@@ -1,4 +1,4 @@
-"""A file's `abs`, `min` and `max` taken out of its trees, as `problem/kinks.py` needs them."""
+"""A file's `abs`, `min` and `max` taken out of its trees, as `presolve/kinks.py` needs them."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The wide nonlinear terms of a file, and their long sums taken out as `problem/sums.py` needs them."""
+"""The wide nonlinear terms of a file, and their long sums taken out as `presolve/sums.py` needs them."""
 
 from __future__ import annotations
 

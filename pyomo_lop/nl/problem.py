@@ -21,8 +21,8 @@ from pyomo_lop.nl.asl.suitability import examine
 from pyomo_lop.problem.model import Problem, ScaleFactors
 
 if TYPE_CHECKING:
-    from pyomo_lop.problem.kinks import Kinks
-    from pyomo_lop.problem.sums import Sums
+    from pyomo_lop.presolve.kinks import Kinks
+    from pyomo_lop.presolve.sums import Sums
 
 # With fewer, the NumPy evaluator saves less time than it takes to import.
 _MANY_NODES = 15_000

@@ -21,8 +21,8 @@ from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector, padde
 from pyomo_lop.errors import EvaluationError
 
 if TYPE_CHECKING:
-    from pyomo_lop.problem.kinks import Kinks
-    from pyomo_lop.problem.sums import Sums
+    from pyomo_lop.presolve.kinks import Kinks
+    from pyomo_lop.presolve.sums import Sums
 
 
 class Functions(Protocol):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from pyomo_lop.driver import Driver
 from pyomo_lop.methods.equations import is_system_of_equations
-from pyomo_lop.problem.sums import Sums
+from pyomo_lop.presolve.sums import Sums
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.nonlinear import solve_nonlinear
 from pyomo_lop.verdict.conflicts import crossed_limits, describe_violations, violated_constant_rows

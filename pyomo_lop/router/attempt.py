@@ -11,10 +11,10 @@ from pyomo_lop.arrays import Vector
 from pyomo_lop.driver import Driver, GiveUp
 from pyomo_lop.methods.registry import Iterates
 from pyomo_lop.options import Options
-from pyomo_lop.problem.fixed import WithoutFixedVariables
+from pyomo_lop.presolve.fixed import WithoutFixedVariables
+from pyomo_lop.presolve.singletons import WithSingletonsAsBounds
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.scaling import Scaled
-from pyomo_lop.problem.singletons import WithSingletonsAsBounds
 from pyomo_lop.result import Attempt
 
 # A strong barrier could draw the iterates back up to the saddle point that they have just left.

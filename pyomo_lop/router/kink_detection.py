@@ -14,7 +14,7 @@ from pyomo_lop.arrays import Mask, Vector
 from pyomo_lop.driver import Driver, GiveUp, Ledger
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.options import Options
-from pyomo_lop.problem.kinks import Kinks, Rewritten, shortfalls
+from pyomo_lop.presolve.kinks import Kinks, Rewritten, shortfalls
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.units import Units
 from pyomo_lop.result import Attempt, Status

@@ -1,7 +1,7 @@
 """Problems with `abs`, `min` or `max`.
 
 A kink that is inactive at the solution does no harm, so the problem is first solved as it is written. Once
-the iterates keep crossing kinks, or end on one, it is solved in the smooth form of `problem/kinks.py`. A
+the iterates keep crossing kinks, or end on one, it is solved in the smooth form of `presolve/kinks.py`. A
 point of that form counts only if it still passes the test with every t at the value of its kink, where its
 functions have the values of the user's.
 """
@@ -16,7 +16,7 @@ import numpy as np
 from pyomo_lop.arrays import Vector
 from pyomo_lop.driver import Driver
 from pyomo_lop.errors import EvaluationError
-from pyomo_lop.problem.kinks import Rewritten
+from pyomo_lop.presolve.kinks import Rewritten
 from pyomo_lop.problem.model import Iterate
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.kink_detection import KinkDetectingDriver, KinkDetector

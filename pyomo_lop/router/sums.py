@@ -1,6 +1,6 @@
 """Problems whose Hessian has a large dense part, but only because of long sums.
 
-They are solved in the sparse form of `problem/sums.py`, and its point is tested on the user's problem. Where
+They are solved in the sparse form of `presolve/sums.py`, and its point is tested on the user's problem. Where
 that does not settle it, the methods go on with the user's problem itself.
 """
 
@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_lop.driver import Driver
+from pyomo_lop.presolve.sums import Sums, with_sum_variables
 from pyomo_lop.problem.model import Iterate
-from pyomo_lop.problem.sums import Sums, with_sum_variables
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.nonlinear import solve_nonlinear
 

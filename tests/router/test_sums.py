@@ -9,7 +9,7 @@ from core_support import build, solve, values, write
 
 import pyomo_lop
 from pyomo_lop import Status, nl
-from pyomo_lop.problem.sums import with_sum_variables
+from pyomo_lop.presolve.sums import with_sum_variables
 
 N = 3100
 TARGETS = np.linspace(0, 2, N)
