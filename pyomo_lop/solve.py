@@ -104,7 +104,7 @@ def _result(driver: Driver, verdict: Attempt) -> Result:
         status = Status.ACCEPTABLE
     x, y, z = point.x, point.y, point.z
     if problem.pairs and not problem.has_objective:
-        from pyomo_lop.verdict.marginals import marginals  # programs do not need it
+        from pyomo_lop.complementarity.marginals import marginals  # programs do not need it
 
         y, z = marginals(problem, x)
         if status is Status.ITERATION_LIMIT and not driver.options.max_iter:

@@ -23,11 +23,11 @@ def route(driver: Driver) -> Attempt:
 
         return solve_with_kinks(driver, route)
     if method in ("cdlop", "udlop") or (method == "auto" and problem.pairs and not problem.has_objective):
-        from pyomo_lop.router.complementarity import solve_complementarity
+        from pyomo_lop.router.equilibria.trials import solve_complementarity
 
         return solve_complementarity(driver)
     if problem.pairs and method != "newton":
-        from pyomo_lop.router.mpec import solve_mpec
+        from pyomo_lop.router.mpec.search import solve_mpec
 
         return solve_mpec(driver)
     if sums := _long_sums(driver):

@@ -7,11 +7,11 @@ from core_support import build, solve, values
 from pyomo.mpec import Complementarity, complements
 
 from pyomo_lop import Status
+from pyomo_lop.complementarity.stationarity import describe_stationarity
 from pyomo_lop.plugin.translate.components import gather
 from pyomo_lop.plugin.translate.translation import translate
 from pyomo_lop.problem.units import estimate_units
 from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
-from pyomo_lop.verdict.stationarity import describe_stationarity
 
 
 def paired(start, objective, *rows):

@@ -20,12 +20,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Vector, dot, norm, scatter_add
+from pyomo_lop.complementarity.conditions import Point
 from pyomo_lop.methods.complementarity.scaled import ScaledConditions, Step, as_iterates
 from pyomo_lop.methods.complementarity.semismooth import Finisher
 from pyomo_lop.methods.halt import Halt
 from pyomo_lop.methods.interior.sides import step_to_boundary
 from pyomo_lop.options import Options
-from pyomo_lop.problem.conditions import Point
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.result import Status
 

@@ -15,11 +15,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pyomo_lop.arrays import Pattern, SparseMatrix, Vector, largest
+from pyomo_lop.complementarity.conditions import Conditions, Point
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.linalg.lu import Solve, SparseLu, dense_lu
 from pyomo_lop.linalg.normal_equations import dense_least_squares
 from pyomo_lop.linalg.symmetrised import SymmetricFactors
-from pyomo_lop.problem.conditions import Conditions, Point
 
 # Up to this order, or from this share of nonzeros, LAPACK is quicker than a sparse LU.
 _DENSE_ORDER, _DENSE_SHARE = 150, 0.2

@@ -19,11 +19,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_lop.arrays import Vector, dot, largest, norm
+from pyomo_lop.complementarity.conditions import Point
 from pyomo_lop.methods.complementarity.scaled import ScaledConditions, Step, as_iterates
 from pyomo_lop.methods.complementarity.semismooth import Finisher
 from pyomo_lop.methods.halt import Halt
 from pyomo_lop.options import Options
-from pyomo_lop.problem.conditions import Point
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.result import Status
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_lop.arrays import Vector, norm
+from pyomo_lop.complementarity.conditions import Conditions, Point
+from pyomo_lop.complementarity.logarithmic import LogarithmicConditions
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.methods.complementarity.newton_system import NewtonSystem
 from pyomo_lop.options import Options
-from pyomo_lop.problem.conditions import Conditions, Point
-from pyomo_lop.problem.logarithmic import LogarithmicConditions
 from pyomo_lop.problem.model import Iterate, Problem
 
 # Each sweep halves the decades of imbalance, and the scales need only be rough.

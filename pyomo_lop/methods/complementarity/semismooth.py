@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyomo_lop.arrays import Vector, largest
+from pyomo_lop.complementarity.conditions import Conditions, Point
 from pyomo_lop.methods.complementarity.scaled import ScaledConditions, Step, as_iterates
 from pyomo_lop.options import Options
-from pyomo_lop.problem.conditions import Conditions, Point
 from pyomo_lop.problem.model import Iterate, Problem
 
 # Idle steps allowed from a warm start, since the error jumps while a free boundary moves.

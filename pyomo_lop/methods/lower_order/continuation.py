@@ -20,6 +20,8 @@ from itertools import islice
 import numpy as np
 
 from pyomo_lop.arrays import largest
+from pyomo_lop.complementarity.conditions import Conditions, Point
+from pyomo_lop.complementarity.logarithmic import suits_logarithms
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.methods.complementarity.newton_system import Equations
 from pyomo_lop.methods.complementarity.scaled import ScaledConditions, Step
@@ -30,8 +32,6 @@ from pyomo_lop.methods.lower_order.parameters import Parameters
 from pyomo_lop.methods.lower_order.penalty import penalty_equations
 from pyomo_lop.methods.lower_order.trust_step import Box
 from pyomo_lop.options import Options
-from pyomo_lop.problem.conditions import Conditions, Point
-from pyomo_lop.problem.logarithmic import suits_logarithms
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.result import Status
 

@@ -12,12 +12,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from pyomo_lop.arrays import EPSILON, Vector, largest, norm
+from pyomo_lop.complementarity.conditions import Point, has_slopes
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.methods.complementarity.newton_system import Equations
 from pyomo_lop.methods.complementarity.scaled import ScaledConditions
 from pyomo_lop.methods.lower_order.parameters import Parameters
 from pyomo_lop.methods.lower_order.trust_step import Box, Model, merit
-from pyomo_lop.problem.conditions import Point, has_slopes
 
 Reformulation = Callable[[Point], Equations]
 """G, with its slopes by the scaled H and F."""

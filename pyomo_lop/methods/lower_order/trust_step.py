@@ -17,9 +17,9 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_lop.arrays import SparseMatrix, Vector, dot, largest, norm
+from pyomo_lop.complementarity.conditions import Point
 from pyomo_lop.methods.complementarity.newton_system import Equations, NewtonSystem
 from pyomo_lop.methods.complementarity.scaled import ScaledConditions
-from pyomo_lop.problem.conditions import Point
 
 Box = tuple[Vector, Vector]
 

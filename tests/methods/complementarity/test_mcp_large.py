@@ -9,9 +9,9 @@ import pytest
 from mcp_support import METHODS, Affine, make, membrane, solution, solve
 from scipy import sparse
 
+from pyomo_lop.complementarity.conditions import Conditions
 from pyomo_lop.linalg.lu import SparseLu
 from pyomo_lop.methods.complementarity.newton_system import NewtonSystem
-from pyomo_lop.problem.conditions import Conditions
 
 
 @pytest.mark.parametrize("method", METHODS)

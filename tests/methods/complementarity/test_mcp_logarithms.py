@@ -5,12 +5,12 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.mpec import ComplementarityList, complements
 
+from pyomo_lop.complementarity.logarithmic import LogarithmicConditions, suits_logarithms
 from pyomo_lop.methods.complementarity.scaled import ScaledConditions
 from pyomo_lop.methods.complementarity.semismooth import newton_finish
 from pyomo_lop.options import Options
 from pyomo_lop.plugin.translate.components import gather
 from pyomo_lop.plugin.translate.translation import translate
-from pyomo_lop.problem.logarithmic import LogarithmicConditions, suits_logarithms
 
 
 def problem_of(*conditions, start=(2.0, 3.0)):

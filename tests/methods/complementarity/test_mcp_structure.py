@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from mcp_support import INF, METHODS, Affine, make, solution, solve
 
+from pyomo_lop.complementarity.conditions import Conditions
 from pyomo_lop.errors import InputError
-from pyomo_lop.problem.conditions import Conditions
 from pyomo_lop.problem.model import ScaleFactors
 
 

@@ -14,15 +14,15 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_lop.arrays import largest
+from pyomo_lop.complementarity.stationarity import describe_stationarity, is_strongly_stationary
 from pyomo_lop.driver import Driver
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Iterate
 from pyomo_lop.result import Attempt, Status
-from pyomo_lop.router.branches import ENDS_THE_SEARCH, descend_over_branches, is_lower
-from pyomo_lop.router.sequences import penalties, relaxations
-from pyomo_lop.router.side_problem import Outcome
+from pyomo_lop.router.mpec.branches import ENDS_THE_SEARCH, descend_over_branches, is_lower
+from pyomo_lop.router.mpec.sequences import penalties, relaxations
+from pyomo_lop.router.mpec.side_problem import Outcome
 from pyomo_lop.verdict.optimality import Assessment, natural_residuals
-from pyomo_lop.verdict.stationarity import describe_stationarity, is_strongly_stationary
 
 # A branch is tried once the scaled pairs hold this well.
 _NEARLY_COMPLEMENTARY = 1e-3

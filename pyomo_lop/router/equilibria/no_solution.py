@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_lop.complementarity.conditions import differentiable_start
+from pyomo_lop.complementarity.necessary import linear_requirements
+from pyomo_lop.complementarity.residuals import blocked_pairs, worst_conditions
 from pyomo_lop.driver import Driver
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.options import Options
-from pyomo_lop.problem.conditions import differentiable_start
 from pyomo_lop.problem.model import Iterate
-from pyomo_lop.problem.necessary import linear_requirements
 from pyomo_lop.report import Report
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.infeasible import explain_infeasibility
 from pyomo_lop.router.nonlinear import solve_nonlinear
-from pyomo_lop.verdict.residuals import blocked_pairs, worst_conditions
 
 # A linear feasibility problem that takes longer than this is left undecided.
 _MOST_ITERATIONS = 300

@@ -17,10 +17,10 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_lop.arrays import largest
+from pyomo_lop.complementarity.relaxation import Relaxation
 from pyomo_lop.driver import Driver
-from pyomo_lop.problem.relaxation import Relaxation
 from pyomo_lop.result import Status
-from pyomo_lop.router.side_problem import Outcome, SideProblem
+from pyomo_lop.router.mpec.side_problem import Outcome, SideProblem
 from pyomo_lop.verdict.optimality import Assessment
 
 _WEIGHTS = 10.0 ** np.arange(10)

@@ -14,10 +14,10 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector, scatter_add
+from pyomo_lop.complementarity.auxiliary import Auxiliaries, find_auxiliaries
+from pyomo_lop.complementarity.square import SquareSystem, square_system
 from pyomo_lop.errors import EvaluationError
-from pyomo_lop.problem.auxiliary import Auxiliaries, find_auxiliaries
 from pyomo_lop.problem.model import Functions, Problem
-from pyomo_lop.problem.square import SquareSystem, square_system
 from pyomo_lop.problem.start import defined_start, push_inside
 
 # A start on a pole, such as a price of zero, is left by this much: any nearer, F would still be huge.

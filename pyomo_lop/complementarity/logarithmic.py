@@ -15,7 +15,7 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_lop.arrays import SparseMatrix, Vector
-from pyomo_lop.problem.conditions import Conditions, Point
+from pyomo_lop.complementarity.conditions import Conditions, Point
 from pyomo_lop.problem.model import Problem
 
 # c and ε are this share of their values at the start: few shocks shrink a price or a quantity further.

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, Vector
+from pyomo_lop.complementarity.square import SquareSystem, conditions_and_unknowns
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem
-from pyomo_lop.problem.square import SquareSystem, conditions_and_unknowns
 
 # The probes for a constant slope: the candidate goes far, and the other variables move a little.
 _FAR, _NEAR = 1e6, 1e-7

@@ -11,25 +11,25 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_lop.arrays import Vector
+from pyomo_lop.complementarity.auxiliary import with_auxiliaries_set
+from pyomo_lop.complementarity.conditions import Conditions
+from pyomo_lop.complementarity.logarithmic import suits_logarithms
+from pyomo_lop.complementarity.runaway import Runaway
+from pyomo_lop.complementarity.square import square_system
+from pyomo_lop.complementarity.statistics import start_statistics
 from pyomo_lop.driver import Driver
 from pyomo_lop.errors import EvaluationError, InputError
 from pyomo_lop.methods import cdlop, udlop
 from pyomo_lop.methods.complementarity import interior, proximal, semismooth
 from pyomo_lop.methods.registry import Iterates
 from pyomo_lop.options import Options
-from pyomo_lop.problem.auxiliary import with_auxiliaries_set
-from pyomo_lop.problem.conditions import Conditions
-from pyomo_lop.problem.logarithmic import suits_logarithms
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.scaling import Scaled
-from pyomo_lop.problem.square import square_system
 from pyomo_lop.result import Attempt, Status
-from pyomo_lop.router.no_solution import explained, linear_conflict
+from pyomo_lop.router.equilibria.no_solution import explained, linear_conflict
+from pyomo_lop.router.equilibria.surplus import solve_with_surplus
 from pyomo_lop.router.restarts import restarts
-from pyomo_lop.router.surplus import solve_with_surplus
 from pyomo_lop.verdict.optimality import Assessment
-from pyomo_lop.verdict.runaway import Runaway
-from pyomo_lop.verdict.statistics import start_statistics
 
 _METHODS: dict[str, Iterates] = {
     "cdlop": cdlop.iterates,

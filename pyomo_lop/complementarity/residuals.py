@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_lop.arrays import Vector
+from pyomo_lop.complementarity.auxiliary import find_aliases
 from pyomo_lop.errors import EvaluationError, listing
-from pyomo_lop.problem.auxiliary import find_aliases
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.verdict.optimality import OptimalityTest, natural_residuals
 

@@ -10,10 +10,10 @@ from __future__ import annotations
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, SparseMatrix, Vector, scatter_add
+from pyomo_lop.complementarity.auxiliary import find_auxiliaries
+from pyomo_lop.complementarity.square import SquareSystem
 from pyomo_lop.linalg.kkt import KktSystem
-from pyomo_lop.problem.auxiliary import find_auxiliaries
 from pyomo_lop.problem.model import Problem
-from pyomo_lop.problem.square import SquareSystem
 
 # Keeps the fit regular where columns of the equilibrated Jacobian are dependent.
 _DAMPING = 1e-10

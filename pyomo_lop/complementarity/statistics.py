@@ -7,11 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from pyomo_lop.arrays import Mask, scatter_add
+from pyomo_lop.complementarity.auxiliary import with_auxiliaries_set
+from pyomo_lop.complementarity.residuals import absolute_residuals
+from pyomo_lop.complementarity.square import conditions_and_unknowns
 from pyomo_lop.errors import EvaluationError, listing
-from pyomo_lop.problem.auxiliary import with_auxiliaries_set
 from pyomo_lop.problem.model import Problem
-from pyomo_lop.problem.square import conditions_and_unknowns
-from pyomo_lop.verdict.residuals import absolute_residuals
 
 
 def start_statistics(problem: Problem) -> str:

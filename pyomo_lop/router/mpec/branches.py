@@ -11,13 +11,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_lop.complementarity.stationarity import biactive_multipliers
 from pyomo_lop.driver import Driver
 from pyomo_lop.problem.model import Iterate
 from pyomo_lop.problem.mpec import Branch, branch_problem, nearest_branch
 from pyomo_lop.result import Attempt, Status
-from pyomo_lop.router.side_problem import SideProblem
+from pyomo_lop.router.mpec.side_problem import SideProblem
 from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
-from pyomo_lop.verdict.stationarity import biactive_multipliers
 
 ENDS_THE_SEARCH = Status.UNBOUNDED, Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED
 # Each switch is a whole solve, and degenerate pairs can offer them without end.

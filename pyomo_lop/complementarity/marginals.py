@@ -7,8 +7,8 @@ from contextlib import suppress
 import numpy as np
 
 from pyomo_lop.arrays import Vector
+from pyomo_lop.complementarity.auxiliary import find_aliases
 from pyomo_lop.errors import EvaluationError
-from pyomo_lop.problem.auxiliary import find_aliases
 from pyomo_lop.problem.model import Problem
 
 

@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Vector, largest
+from pyomo_lop.complementarity.conditions import differentiable_start
+from pyomo_lop.complementarity.residuals import absolute_residuals
+from pyomo_lop.complementarity.square import SquareSystem
+from pyomo_lop.complementarity.surplus import dependencies, implied_equations
 from pyomo_lop.driver import Driver
 from pyomo_lop.errors import EvaluationError, listing
-from pyomo_lop.problem.conditions import differentiable_start
 from pyomo_lop.problem.model import Iterate, Problem
-from pyomo_lop.problem.square import SquareSystem
-from pyomo_lop.problem.surplus import dependencies, implied_equations
 from pyomo_lop.result import Attempt, Status
-from pyomo_lop.verdict.residuals import absolute_residuals
 
 # The dependency holds only at a solution, so the choice at the start can be wrong and is made again.
 _CHOICES = 3

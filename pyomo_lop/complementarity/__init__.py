@@ -1,0 +1,1 @@
+"""What only problems with pairs need: their forms, and what is said of their points."""

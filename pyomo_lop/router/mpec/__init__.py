@@ -1,0 +1,1 @@
+"""The route of a problem with an objective and complementarity pairs."""
