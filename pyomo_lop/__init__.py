@@ -15,8 +15,8 @@ from pyomo_lop.version import __version__
 if TYPE_CHECKING:
     from pyomo_lop.batch import Outcome, Search, multistart, solve_many
     from pyomo_lop.plot import plot_convergence
+    from pyomo_lop.plugin.sensitivity.model import Sensitivity, sensitivity
     from pyomo_lop.result import Progress, Result, Status
-    from pyomo_lop.sensitivities.model import Sensitivity, sensitivity
     from pyomo_lop.solve import solve_nl
 
 __all__ = [
@@ -41,7 +41,7 @@ __all__ = [
 _LAZY = {
     **dict.fromkeys(("Outcome", "Search", "multistart", "solve_many"), "batch"),
     **dict.fromkeys(("Progress", "Result", "Status"), "result"),
-    **dict.fromkeys(("Sensitivity", "sensitivity"), "sensitivities.model"),
+    **dict.fromkeys(("Sensitivity", "sensitivity"), "plugin.sensitivity.model"),
     "plot_convergence": "plot",
     "solve_nl": "solve",
 }

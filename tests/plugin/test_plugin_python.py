@@ -14,7 +14,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from scipy import sparse
 
 from pyomo_lop import InputError
-from pyomo_lop.plugin.translate.differences import differences
+from pyomo_lop.plugin.translate.python.differences import differences
 
 
 def valley(x, y):

@@ -16,13 +16,13 @@ from pyomo_lop.errors import InputError, SensitivityError
 from pyomo_lop.options.declared import is_on
 from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.plugin.load.solution import Solution
+from pyomo_lop.plugin.sensitivity.solved import Solved
 from pyomo_lop.plugin.solvers.fresh import prepare, solve_prepared
 from pyomo_lop.plugin.solvers.log import Write
 from pyomo_lop.plugin.translate.components import Components, gather, name_of
 from pyomo_lop.plugin.translate.suffixes import entries_of
 from pyomo_lop.plugin.translate.translation import Translation
 from pyomo_lop.sensitivities.linearisation import Shifts
-from pyomo_lop.sensitivities.solved import Solved
 
 _LOGGER = logging.getLogger("pyomo_lop")
 

@@ -9,7 +9,7 @@ from typing import Any
 from pyomo.common.numeric_types import native_types
 
 from pyomo_lop.plugin.translate.forms import Form
-from pyomo_lop.plugin.translate.user_code import UserCode
+from pyomo_lop.plugin.translate.python.user_code import UserCode
 from pyomo_lop.plugin.translate.walker import DEEPEST, RULES, Walker
 
 

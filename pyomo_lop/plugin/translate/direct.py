@@ -22,8 +22,8 @@ from pyomo_lop.expressions.indexing import merge, some
 from pyomo_lop.nl import NlFile
 from pyomo_lop.nl.parse.tables import with_infinite_bounds
 from pyomo_lop.plugin.translate.forms import Tree, as_sum, total
+from pyomo_lop.plugin.translate.python.user_code import UserCode
 from pyomo_lop.plugin.translate.rows import ExtraVariables
-from pyomo_lop.plugin.translate.user_code import UserCode
 from pyomo_lop.plugin.translate.variables import Bounds, in_index_order
 from pyomo_lop.plugin.translate.walker import UnusualError, Walker
 from pyomo_lop.plugin.translate.writing import ModelView, Written, names_of

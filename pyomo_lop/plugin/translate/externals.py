@@ -8,10 +8,10 @@ from pyomo.core.base.external import AMPLExternalFunction
 from pyomo.core.expr.numvalue import NonNumericValue
 
 from pyomo_lop.expressions.file import ExternalFunction
-from pyomo_lop.plugin.translate.user_code import UserCode
+from pyomo_lop.plugin.translate.python.user_code import UserCode
 
 if TYPE_CHECKING:
-    from pyomo_lop.plugin.translate.callbacks import Callback
+    from pyomo_lop.plugin.translate.python.callbacks import Callback
 
 
 def text_of(operand: Any) -> str | None:
@@ -42,7 +42,7 @@ class Externals:
 
     def add_python_call(self, function: Any, arguments: list[Any], varying: list[int]) -> tuple[int, int]:
         """The number of the call among all, and among those of its function."""
-        from pyomo_lop.plugin.translate.callbacks import Callback  # few models need it
+        from pyomo_lop.plugin.translate.python.callbacks import Callback  # few models need it
 
         name = f"callback {id(function)}"
         if name not in self._callbacks:

@@ -20,14 +20,14 @@ from pyomo_lop.plugin.translate.deep import DeepWalker
 from pyomo_lop.plugin.translate.direct import write_directly
 from pyomo_lop.plugin.translate.pairs import Pairing, pair_up
 from pyomo_lop.plugin.translate.parameters import Lifting
+from pyomo_lop.plugin.translate.python.user_code import UserCode
 from pyomo_lop.plugin.translate.rows import ExtraVariables, Numbers, Row
-from pyomo_lop.plugin.translate.user_code import UserCode
 from pyomo_lop.plugin.translate.walker import Walker
 from pyomo_lop.plugin.translate.writing import PYTHON_CALLBACKS, ModelView, Written, with_constants, write
 from pyomo_lop.problem.model import Pairs, Problem
 
 if TYPE_CHECKING:
-    from pyomo_lop.plugin.translate.grey_boxes import GreyBoxes
+    from pyomo_lop.plugin.translate.python.grey_boxes import GreyBoxes
 
 
 def translate(
@@ -52,7 +52,7 @@ def _fixed_slot(slots: ExtraVariables, parameter: Any) -> Any:
 
 
 def _grey_boxes(blocks: Sequence[Any], objective: Any, code: UserCode) -> GreyBoxes:
-    from pyomo_lop.plugin.translate.grey_boxes import GreyBoxes  # few models need it
+    from pyomo_lop.plugin.translate.python.grey_boxes import GreyBoxes  # few models need it
 
     return GreyBoxes(list(blocks), objective, code)
 

@@ -24,8 +24,8 @@ from pyomo_lop.expressions import opcodes as op
 from pyomo_lop.expressions.opcodes import DIVIDE, NUMBER, POWER, TIMES, VARIABLE
 from pyomo_lop.plugin.translate.externals import Externals, text_of
 from pyomo_lop.plugin.translate.forms import Defined, Form, Tree, as_sum, compared, scaled, total, tree
+from pyomo_lop.plugin.translate.python.user_code import UserCode
 from pyomo_lop.plugin.translate.rows import FIXED_VALUE_TOLERANCE
-from pyomo_lop.plugin.translate.user_code import UserCode
 from pyomo_lop.plugin.translate.variables import Bounds
 
 # A level takes several Python frames, of the 1,000 that are allowed.

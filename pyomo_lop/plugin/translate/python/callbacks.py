@@ -16,8 +16,8 @@ from pyomo_lop.arrays import Vector, all_finite
 from pyomo_lop.errors import InputError
 from pyomo_lop.expressions.tape.operators import Operator
 from pyomo_lop.plugin.translate.components import name_of
-from pyomo_lop.plugin.translate.differences import differences, second_differences
-from pyomo_lop.plugin.translate.user_code import UserCode
+from pyomo_lop.plugin.translate.python.differences import differences, second_differences
+from pyomo_lop.plugin.translate.python.user_code import UserCode
 
 # Differences for a Hessian take more evaluations beyond this many arguments than quasi-Newton steps would.
 _MOST_DIFFERENCED = 6

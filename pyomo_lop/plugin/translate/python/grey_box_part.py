@@ -12,9 +12,9 @@ from scipy import sparse
 from pyomo_lop.arrays import Pattern, Vector, largest, scatter_add
 from pyomo_lop.errors import InputError
 from pyomo_lop.plugin.translate.components import name_of
-from pyomo_lop.plugin.translate.differences import differences, second_differences
+from pyomo_lop.plugin.translate.python.differences import differences, second_differences
+from pyomo_lop.plugin.translate.python.user_code import UserCode
 from pyomo_lop.plugin.translate.rows import Row
-from pyomo_lop.plugin.translate.user_code import UserCode
 from pyomo_lop.problem.start import BOUND_PUSH, push_inside
 
 # A matrix up to this size is taken as full, since one made from a dense array loses its chance zeros.

@@ -17,9 +17,9 @@ from pyomo_lop.expressions.switches import active_switches
 from pyomo_lop.plugin.translate.components import name_of
 from pyomo_lop.plugin.translate.deep import DeepWalker
 from pyomo_lop.plugin.translate.direct import write_directly
+from pyomo_lop.plugin.translate.python.user_code import UserCode
 from pyomo_lop.plugin.translate.rows import ExtraVariables, Row
 from pyomo_lop.plugin.translate.translation import Translation
-from pyomo_lop.plugin.translate.user_code import UserCode
 from pyomo_lop.plugin.translate.writing import ModelView
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.sensitivities.linearisation import Shifts

@@ -14,9 +14,9 @@ import numpy as np
 from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector, all_finite, scatter_add
 from pyomo_lop.errors import EvaluationError, InputError
 from pyomo_lop.plugin.translate.components import name_of
-from pyomo_lop.plugin.translate.grey_box_part import EQUATIONS, OBJECTIVE, OUTPUTS, Part
+from pyomo_lop.plugin.translate.python.grey_box_part import EQUATIONS, OBJECTIVE, OUTPUTS, Part
+from pyomo_lop.plugin.translate.python.user_code import UserCode
 from pyomo_lop.plugin.translate.rows import Row
-from pyomo_lop.plugin.translate.user_code import UserCode
 from pyomo_lop.problem.model import Functions
 
 

@@ -19,13 +19,13 @@ from pyomo_lop.arrays import Indices, Vector
 from pyomo_lop.errors import InputError, SensitivityError
 from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.plugin.load.solution import Solution
+from pyomo_lop.plugin.sensitivity.expressions import Label, gradients, parameter_shifts
+from pyomo_lop.plugin.sensitivity.solved import Solved
 from pyomo_lop.plugin.solvers.fresh import prepare, solve_prepared
 from pyomo_lop.plugin.translate.components import gather, name_of
 from pyomo_lop.plugin.translate.translation import Translation
 from pyomo_lop.result import Result, Status
-from pyomo_lop.sensitivities.expressions import Label, gradients, parameter_shifts
 from pyomo_lop.sensitivities.linearisation import Doubt, Linearisation
-from pyomo_lop.sensitivities.solved import Solved
 
 # Rows and columns of the Jacobian are kept up to this many numbers, which take 200 MB.
 _KEPT_NUMBERS = 25_000_000

@@ -1,0 +1,1 @@
+"""Derivatives of a solution, in terms of the components of a model."""

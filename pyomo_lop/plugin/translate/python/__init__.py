@@ -1,0 +1,1 @@
+"""Parts of a model that Python code computes: callbacks and grey boxes."""
