@@ -38,7 +38,7 @@ def square_system(problem: Problem) -> SquareSystem:
     """Raises InputError unless there are as many conditions as unknowns, or a few equations more."""
     system = conditions_and_unknowns(problem)
     if not 0 <= system.surplus <= min(_LARGEST_SURPLUS, system.equations.sum()):
-        raise InputError(_explanation(problem, system))
+        raise not_square(problem, system)
     return system
 
 
@@ -56,7 +56,7 @@ def _mask(indices: Indices, size: int) -> Mask:
     return np.bincount(indices, minlength=size) > 0
 
 
-def _explanation(problem: Problem, system: SquareSystem) -> str:
+def not_square(problem: Problem, system: SquareSystem) -> InputError:
     names, pairs = problem.names, system.pairs
     variables = np.flatnonzero(system.unknowns & ~_mask(pairs.variables, problem.n))
     repeated = np.delete(pairs.rows, np.unique(pairs.variables, return_index=True)[1])
@@ -78,7 +78,7 @@ def _explanation(problem: Problem, system: SquareSystem) -> str:
     inequalities = np.flatnonzero(limited & ~problem.equalities)
     if inequalities.size:
         text += f" Inequalities count only inside a pair: {_list(names.row, inequalities)}."
-    return text
+    return InputError(text)
 
 
 def _unmatched(problem: Problem, rows: Indices, variables: Indices) -> tuple[Indices, Indices]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, SparseMatrix, Vector, scatter_add
 from pyomo_lop.complementarity.auxiliary import find_auxiliaries
-from pyomo_lop.complementarity.square import SquareSystem
+from pyomo_lop.complementarity.square import SquareSystem, not_square
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.problem.model import Problem
 
@@ -26,6 +26,8 @@ def dependencies(problem: Problem, system: SquareSystem, x: Vector) -> list[Vect
     fit.factorise(None, jacobian, np.full(problem.n, _DAMPING), np.ones(problem.m))
     candidates = system.equations.copy()
     candidates[find_auxiliaries(problem, system, x).rows] = False
+    if np.count_nonzero(candidates) < system.surplus:  # The others only define auxiliary variables.
+        raise not_square(problem, system)
     targets = np.random.default_rng(0).standard_normal((system.surplus, problem.m)) * conditions
     return [fit.solve(np.zeros(problem.n), target)[1] * candidates for target in targets]
 

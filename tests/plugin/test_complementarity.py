@@ -153,6 +153,22 @@ def test_fixed_side_of_two_variables_is_a_constant_unless_that_leaves_too_many_e
     assert m.y.value == near(3)
 
 
+def test_a_fixed_variable_drops_each_pair_that_has_no_other():
+    m = model_of(
+        *(lambda x, y, z, f, j=j: ((x, y, z)[j] <= f, (x, y, z)[j] + x <= 1) for j in range(3)),
+        variables="xyzf",
+    )
+    m.f.fix(2), m.y.fix(0), m.z.fix(0)
+    solve_optimally(m)
+    assert m.x.value == near(0.5)
+
+
+def test_the_equation_of_an_auxiliary_variable_is_never_the_one_too_many():
+    m = model_of(lambda x: (x >= 0, x >= 1), lambda x: (2 * x >= 0, 3 * x >= 1))
+    with pytest.raises(InputError, match="not square"):
+        solve(m)
+
+
 def test_parameters_and_fixed_variables_as_bounds():
     m = model_of(variables="xy")
     m.floor, m.cap = pyo.Param(initialize=1, mutable=True), pyo.Var(initialize=3)

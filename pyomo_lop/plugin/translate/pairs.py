@@ -103,9 +103,11 @@ def pair_up(components: Components, prefer_fixed: bool = False) -> Pairing:
 def _add_pair(
     condition: Any, readings: list[_Reading], taken: set[int], prefer_fixed: bool, pairing: Pairing
 ) -> None:
-    direct = [each for each in readings if is_variable(each.box.body) and id(each.box.body) not in taken]
-    fixed = [each for each in direct if _drops_out(each.box, pairing)]
-    if fixed and (prefer_fixed or len(fixed) == len(direct)):
+    boxed = [each for each in readings if is_variable(each.box.body)]
+    direct = [each for each in boxed if id(each.box.body) not in taken]
+    # A fixed variable drops a second condition too, if that has no other variable.
+    fixed = [each for each in direct or boxed if _drops_out(each.box, pairing)]
+    if fixed and (prefer_fixed or len(fixed) == len(direct or boxed)):
         box, function = fixed[0]
         taken.add(id(box.body))
         pairing.unpaired.append(Unpaired(condition, box.body, _oriented(function, box)))
