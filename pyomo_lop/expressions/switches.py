@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pyomo_lop.arrays import Indices, Vector
 from pyomo_lop.expressions import opcodes as op
-from pyomo_lop.expressions.derived import concatenated, derived_file, subtree_ends, subtrees
+from pyomo_lop.expressions.derived import concatenated, derived_file, is_unconditional, subtree_ends, subtrees
 from pyomo_lop.expressions.file import NlFile
 from pyomo_lop.expressions.indexing import offsets, ranges, where
 from pyomo_lop.expressions.tape.evaluator import NumpyEvaluator
@@ -25,13 +25,15 @@ def active_switches(
 ) -> tuple[sparse.csr_array, Indices]:
     """For each switch that x sits on, the gradient of what decides it, and its output or else −1.
 
-    The exact solution is near x + error.
+    The exact solution is near x + error. Without `with_kinks`, only kinks that are never rewritten count.
     """
-    forest, codes = nl.forest, _JUMPS + _KINKS * with_kinks
-    none = sparse.csr_array((0, nl.n)), np.zeros(0, np.intp)
-    if not forest.uses(*codes):
+    forest, none = nl.forest, (sparse.csr_array((0, nl.n)), np.zeros(0, np.intp))
+    if not forest.uses(*_JUMPS, *_KINKS):
         return none
-    nodes, ends = where(op.among(*codes)[forest.codes]), subtree_ends(forest)
+    ends = subtree_ends(forest)
+    is_kink = op.among(*_KINKS)[forest.codes] & (with_kinks | ~is_unconditional(forest, ends))
+    if not (nodes := where(op.among(*_JUMPS)[forest.codes] | is_kink)).size:
+        return none
     counts = forest.arities[nodes]
     owners, firsts = np.arange(nodes.size).repeat(counts), offsets(counts)[:-1]
     roots, kinds = forest.operands[ranges(forest.first_operands[nodes], counts)], forest.codes[nodes][owners]

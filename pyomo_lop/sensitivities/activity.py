@@ -38,7 +38,7 @@ class Activity:
             return HeldSystem(problem, x, y, held, margins.limits, sizes / np.sqrt(point.objective_scale))
 
         guess = margins.is_equation | (margins.active_set().is_held & problem.has_objective)
-        guess[variables] = margins.is_equation[variables] | (branch != 0)
+        guess[variables] |= branch != 0
         system = holding(guess)
         self.is_touched = guess | _is_at_limit(system, margins)
         # A row that is paired has the side of its variable, even where the branch makes it an equation.
@@ -61,6 +61,10 @@ class Activity:
                 break
             self.system = holding(held)
 
+        may_yield = self.is_weak & problem.has_objective
+        may_yield[variables] = may_yield[rows] = False
+        yielding = _is_eased_for_free(self.system, sides * self.is_touched, may_yield)
+        self.is_touched, self.is_weak = self.is_touched & ~yielding, self.is_weak & ~yielding
         self.partners = np.arange(guess.size)
         self.partners[variables[both]], self.partners[rows[both]] = rows[both], variables[both]
         self.opposite: HeldSystem | None = None
@@ -96,6 +100,21 @@ def _presses(system: HeldSystem, margins: Margins, sides: Vector) -> Mask:
     of_rows = _largest_shares(system.jacobian.T.tocsr(), terms, ~margins.is_equation[:n])
     shares = np.concatenate((1 / np.maximum(terms, 1e-300), of_rows))
     return (forces > errors / 2) & (forces * shares > _NEGLIGIBLE) & (np.abs(margins.forces) > _NEGLIGIBLE)
+
+
+def _is_eased_for_free(system: HeldSystem, sides: Vector, is_weak: Mask) -> Mask:
+    """The weak limits that some variable eases at no cost, as t does t ≥ |y| beside a slack t ≤ 50."""
+    eased = np.zeros(is_weak.size, bool)
+    if not is_weak.any():
+        return eased
+    gradients = sparse.vstack((sparse.eye_array(system.hessian.shape[0]), system.jacobian), format="csr")
+    slopes, is_curved = sparse.diags_array(sides) @ gradients, abs(system.hessian).sum(axis=0) > 0
+    while True:
+        rises, falls = (side.T @ ~eased for side in (slopes > 0, slopes < 0))
+        is_free = (rises != falls) & ~is_curved & ~((slopes != 0).T @ ~is_weak)
+        if not (more := ((slopes != 0) @ is_free) & ~eased).any():
+            return eased
+        eased |= more
 
 
 def _gradient_terms(system: HeldSystem, x: Vector) -> Vector:

@@ -35,7 +35,7 @@ _REGULARISATION = 1e-13
 _EQUILIBRATION_SWEEPS = 4
 # What shrinks by less than a factor of 30 at each power is kept.
 _POWERS, _WIPED_OUT = 6, 1e-9
-# Entries of an answer below this share of its largest are the error of the solution, and no evidence.
+# What is below this share of the terms that give it is the error of the solution, and no evidence.
 _NOISE = 1e-7
 
 
@@ -82,7 +82,8 @@ class HeldSystem:
         self._refinements = 2 if self.flat else powers - 1
         self.multipliers = np.concatenate((gradient - self.jacobian.T @ y, y)) * held
         misses = np.where(held, limits - np.concatenate((x, problem.functions.values(x)[1])), 0.0)
-        self.newton_step = self._newton_step(np.concatenate((self.jacobian.T @ y - gradient, misses)))
+        residual = np.concatenate((self.jacobian.T @ y - gradient, misses))
+        self.newton_step = self._expanded(self._regular_part(self._reduced(residual)), residual)
         """What is left of the way to the exact solution. Its entries for bounds are whole multipliers."""
         self.exact_multipliers = np.pad(y, (n, 0)) - self.newton_step[n:]
         with suppress(EvaluationError):
@@ -98,7 +99,15 @@ class HeldSystem:
 
     def probe(self, change: Vector) -> Answer:
         """The answer, with the level below which each of its entries counts as zero."""
-        return self._with_noise(self._refined(self._reduced(change)), change)
+        solution = self._refined(self._reduced(change))
+        # Entry by entry, as in Skeel's bound, so that a large answer in one part hides none in another.
+        given = np.abs(change[self._unknowns]) + abs(self._coupling) @ np.abs(
+            change[self._n + self._held_variables]
+        )
+        terms = abs(self._matrix) @ np.abs(solution) + self._scales * given
+        errors = np.random.default_rng(0).normal(size=(2, terms.size)) * terms
+        noise = _NOISE * np.hypot(*map(self._regular_part, errors)) + _REGULARISATION * largest(solution)
+        return self._with_noise(solution, noise, change)
 
     def sizes(self) -> Vector:
         """Of the entries of an answer, in the units in which K is equilibrated."""
@@ -128,9 +137,14 @@ class HeldSystem:
         answer[self._n + held] = change[held] - self._coupling.T @ unknowns - self._corner @ answer[held]
         return answer
 
-    def _with_noise(self, solution: Vector, change: Vector) -> Answer:
-        values = self._expanded(solution, change)
-        return Answer(values, _NOISE * (largest(solution) * self.sizes() + np.abs(values)))
+    def _with_noise(self, solution: Vector, noise: Vector | float, change: Vector) -> Answer:
+        is_evidence = np.abs(solution) > noise
+        values, levels = self._expanded(solution * is_evidence, change), np.zeros(change.size)
+        levels[self._unknowns] = self._scales * noise * is_evidence
+        held = self._held_variables
+        levels[self._n + held] = abs(self._coupling).T @ levels[self._unknowns]
+        levels[self._n + held] += _NOISE * (np.abs(change[held]) + abs(self._corner) @ np.abs(values[held]))
+        return Answer(values, levels)
 
     def _find_flat(self, operator: Callable[[Vector], Vector]) -> int:
         """Returns the number of powers that it took."""
@@ -140,15 +154,17 @@ class HeldSystem:
             if (size := largest(vector)) <= _WIPED_OUT:
                 return power
             vector /= max(size, 1.0)
-        self.flat.append(self._with_noise(vector, np.zeros(self._n + self.held.size)))
+        self.flat.append(
+            self._with_noise(vector, _NOISE * largest(vector), np.zeros(self._n + self.held.size))
+        )
         return _POWERS
 
-    def _newton_step(self, residual: Vector) -> Vector:
-        step = self._refined(self._reduced(residual))
-        # Rounding alone would send the step far along the null space.
+    def _regular_part(self, rhs: Vector) -> Vector:
+        """The solution with no part in the null space, along which rounding alone would send it far."""
+        solution = self._refined(rhs)
         for _ in range(_POWERS * bool(self.flat)):
-            step = self._solve(self._matrix @ step)
-        return self._expanded(step, residual)
+            solution = self._solve(self._matrix @ solution)
+        return solution
 
 
 def _equilibrated(matrix: sparse.csr_array, scales: Vector) -> tuple[sparse.csr_array, Vector]:

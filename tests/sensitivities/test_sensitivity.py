@@ -105,6 +105,24 @@ def test_an_mpec_on_a_branch_and_in_a_corner():
         assert s.jacobian([m.x, m.y]).values == near(np.array([[slope, 0], [0, 0]]))
 
 
+def test_an_mpec_whose_objective_presses_on_both_halves():
+    m = model(p=0, start=None)
+    m.pair = Complementarity(expr=complements(m.y <= 0, m.y + m.x - m.p <= 0))
+    s = solved(m, (m.y - 3) ** 2 + (m.x - 2) ** 2)
+    assert s.jacobian([m.x, m.y, m.cost], m.p).values.ravel() == near([1, 0, -4])
+
+
+@pytest.mark.parametrize(
+    ("cost", "row"), [(lambda m: (m.x - m.p) ** 2, None), (lambda m: m.x, lambda m: m.x >= m.p)]
+)
+def test_a_large_derivative_elsewhere_hides_no_one_sided_slope(cost, row):
+    m = model(p=0, start=None)
+    m.x.setlb(0)
+    s = solved(m, cost(m) + (m.y - 1e7 * m.p) ** 2, *([row(m)] if row else []))
+    with refused("weakly active"):
+        s.derivative(m.x, m.p)
+
+
 @pytest.mark.parametrize("as_row", [False, True])
 @pytest.mark.parametrize("method", ["auto", "l2ipm"])
 def test_a_weakly_active_limit_spoils_only_what_it_touches(as_row, method):
@@ -203,6 +221,22 @@ def test_kinks():
     with refused("at a kink"):
         s.derivative(abs(m.x - 3), m.p)
     assert s.derivative(abs(m.x - 3), m.q) == 0
+
+
+def test_a_kink_in_a_branch_beside_one_that_is_rewritten():
+    m = model(p=0, start=2)
+    s = solved(m, abs(m.x - m.q) + 0.1 * m.x**2 + (m.y - pyo.Expr_if(m.x >= -5, abs(m.p), 0)) ** 2)
+    with refused("kink in the objective"):
+        s.derivative(m.y, m.p)
+    assert s.derivative(m.x, m.q) == near(1)
+
+
+@pytest.mark.parametrize("p", [0, 1])
+@pytest.mark.parametrize("size", [abs, lambda y: abs(y) + abs(y - 1)])
+def test_a_kink_in_a_slack_row_spoils_nothing(p, size):
+    m = model(p=p, start=2)
+    s = solved(m, abs(m.x - m.p) + (m.y - m.x) ** 2, size(m.y) <= 50)
+    assert s.derivative(m.y, m.p) == near(1)
 
 
 @pytest.mark.parametrize(
