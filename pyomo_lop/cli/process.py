@@ -6,10 +6,6 @@ import atexit
 import gc
 import os
 
-from pyomo_lop.deferred import DeferredModule
-
-# SciPy copies NumPy's namespace, which would import these: half of the time that it takes to load.
-_UNUSED_BY_SCIPY = "char", "ctypeslib", "f2py", "fft", "ma", "polynomial", "random", "rec", "testing"
 # Imports make some 100,000 objects and hardly a cycle. By default the collector runs after every 700.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
@@ -21,7 +17,3 @@ def tune_process() -> None:
     # BLAS starts a thread for each core as it loads, and sparse problems give them nothing to do.
     if "OMP_NUM_THREADS" not in os.environ:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    import numpy
-
-    for name in _UNUSED_BY_SCIPY:
-        vars(numpy).setdefault(name, DeferredModule(f"numpy.{name}"))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask
-from pyomo_lop.deferred import sparse
+from pyomo_lop.deferred import csgraph, sparse
 from pyomo_lop.errors import InputError, listing
 from pyomo_lop.problem.model import Pairs, Problem
 
@@ -83,13 +83,11 @@ def not_square(problem: Problem, system: SquareSystem) -> InputError:
 
 def _unmatched(problem: Problem, rows: Indices, variables: Indices) -> tuple[Indices, Indices]:
     """What is left over when as many of these rows as possible take a variable that occurs in them."""
-    from scipy.sparse.csgraph import maximum_bipartite_matching  # slow to import, and only errors need it
-
     if not (rows.size and variables.size):
         return rows, variables
     pattern = problem.functions.jacobian_pattern
     incidence = sparse.csr_matrix((np.ones(pattern.size), (pattern.rows, pattern.columns)), pattern.shape)
-    partners = maximum_bipartite_matching(incidence[rows][:, variables], perm_type="column")
+    partners = csgraph.maximum_bipartite_matching(incidence[rows][:, variables], perm_type="column")
     return rows[partners < 0], np.delete(variables, partners[partners >= 0])
 
 

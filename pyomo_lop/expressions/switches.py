@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_lop.arrays import Indices, Vector
+from pyomo_lop.deferred import sparse
 from pyomo_lop.expressions import opcodes as op
 from pyomo_lop.expressions.derived import concatenated, derived_file, is_unconditional, subtree_ends, subtrees
 from pyomo_lop.expressions.file import NlFile

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import sys
-
 import numpy as np
 
-from pyomo_lop.deferred import lapack, sparse
+from pyomo_lop.deferred import csgraph, lapack, sparse
 from pyomo_lop.linalg.backends import Dense, Factorisation, Multifrontal, StaticPivots, Triangle
 
 # Up to the first order pivoting costs next to nothing. Up to the second, a prediction would not pay.
@@ -16,7 +14,7 @@ _HIGH_FILL = 1500
 # LAPACK is this much faster for each operation, and repays its import from this many.
 _DENSE_ADVANTAGE, _DENSE_OPERATIONS = 4, 2e7
 # From this order the exact prediction takes longer than importing the module for the quick one.
-_LONG_ANALYSIS_ORDER = 50_000
+_LONG_ANALYSIS_ORDER = 20_000
 
 
 def choose_factorisation(triangle: Triangle, linear_solver: str) -> Factorisation:
@@ -29,12 +27,12 @@ def choose_factorisation(triangle: Triangle, linear_solver: str) -> Factorisatio
         return StaticPivots(triangle) if is_sparse else Multifrontal(triangle)
     if _suits_dense(triangle.order, (2 * triangle.rows.size) ** 1.5 / 3):
         return Dense(triangle)
-    has_quick_prediction = triangle.order >= _LONG_ANALYSIS_ORDER or "scipy.sparse.csgraph" in sys.modules
-    if has_quick_prediction and _envelope_operations(triangle) <= _HIGH_FILL * triangle.order:
+    low_fill = _HIGH_FILL * triangle.order
+    if triangle.order >= _LONG_ANALYSIS_ORDER and _envelope_operations(triangle) <= low_fill:
         return StaticPivots(triangle)
     multifrontal = Multifrontal(triangle, pivots=False)
     operations = multifrontal.predicted_operations()
-    if operations <= _HIGH_FILL * triangle.order:
+    if operations <= low_fill:
         return StaticPivots(triangle)
     return Dense(triangle) if _suits_dense(triangle.order, operations) else multifrontal
 
@@ -46,8 +44,6 @@ def _suits_dense(order: int, operations: float) -> bool:
 
 def _envelope_operations(triangle: Triangle) -> float:
     """The work of a banded factorisation with dense rows last: a quick, pessimistic prediction."""
-    from scipy.sparse.csgraph import reverse_cuthill_mckee  # slow to import, and small problems skip it
-
     order, rows, columns = triangle
     degrees = np.bincount(rows, minlength=order) + np.bincount(columns, minlength=order)
     dense = degrees > 10 * np.sqrt(order)
@@ -55,6 +51,6 @@ def _envelope_operations(triangle: Triangle) -> float:
     graph = sparse.csr_array((np.ones(np.count_nonzero(kept), np.int8), (rows[kept], columns[kept])))
     graph = graph + graph.T
     position = np.empty(order, np.intp)
-    position[reverse_cuthill_mckee(graph, symmetric_mode=True)] = np.arange(order)
+    position[csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)] = np.arange(order)
     widths = position - np.minimum.reduceat(position[graph.indices], graph.indptr[:-1])
     return float(np.square(widths + np.count_nonzero(dense), dtype=float).sum())

@@ -11,7 +11,7 @@ import numpy as np
 
 from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector, all_finite
 from pyomo_lop.deadline import check_deadline
-from pyomo_lop.deferred import lapack, sparse
+from pyomo_lop.deferred import csgraph, lapack, sparse, sparse_linalg
 
 Solve = Callable[[Vector], Vector]
 
@@ -37,14 +37,12 @@ def factorise(matrix: SparseMatrix) -> Factors | None:
         factors, pivots, zero_pivot = lapack.dgetrf(dense, overwrite_a=True)
         solve = lambda transposed, rhs: lapack.dgetrs(factors, pivots, rhs, transposed)[0]  # noqa: E731
         return None if zero_pivot else Factors(partial(solve, 0), partial(solve, 1))
-    from scipy.sparse.csgraph import structural_rank  # slow to import, and small problems skip it
-
     # A long row is made small, or it would be an early pivot and fill every other.
     weights = 1 / np.maximum(np.diff(pattern.row_starts), 1)
     present = matrix.values != 0
     values = (matrix.values * weights[pattern.rows])[present]
     compressed = _compressed(values, pattern.rows[present], pattern.columns[present], n)
-    if structural_rank(compressed) < n or not (
+    if csgraph.structural_rank(compressed) < n or not (
         sparse_solve := _superlu(compressed, "COLAMD", on_diagonal=False)
     ):
         return None
@@ -68,9 +66,7 @@ class SparseLu:
         self._pattern = pattern
 
     def factorisations(self, matrix: SparseMatrix) -> Iterator[Solve]:
-        from scipy.sparse.csgraph import structural_rank  # slow to import, and small problems skip it
-
-        if not np.isfinite(matrix.values).all():
+        if not all_finite(matrix.values):
             return
         pattern, present = self._pattern, matrix.values != 0
         values, rows, columns = matrix.values[present], pattern.rows[present], pattern.columns[present]
@@ -82,7 +78,7 @@ class SparseLu:
                 yield lambda rhs: in_order(rhs[order])[place]
         plain = _compressed(values, rows, columns, n)
         # SuperLU is not safe on a structurally singular matrix.
-        if structural_rank(plain) == n and (solve := _superlu(plain, "COLAMD", on_diagonal=False)):
+        if csgraph.structural_rank(plain) == n and (solve := _superlu(plain, "COLAMD", on_diagonal=False)):
             yield solve
 
     @cached_property
@@ -100,11 +96,9 @@ def _compressed(values: Vector, rows: Indices, columns: Indices, n: int) -> spar
 
 
 def _superlu(matrix: sparse.csc_matrix, ordering: str, on_diagonal: bool) -> Callable[..., Vector] | None:
-    from scipy.sparse.linalg import splu  # slow to import, and small problems skip it
-
     check_deadline()
     try:
-        return splu(
+        return sparse_linalg.splu(
             matrix, ordering, 0.0 if on_diagonal else 1.0, options={"SymmetricMode": on_diagonal}
         ).solve
     except RuntimeError:

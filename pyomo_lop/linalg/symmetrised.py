@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector
-from pyomo_lop.deferred import sparse
+from pyomo_lop.deferred import csgraph, sparse
 from pyomo_lop.linalg.backends import StaticPivots, Triangle
 from pyomo_lop.linalg.choice import choose_factorisation
 
@@ -85,12 +85,10 @@ def _balancing_signs(n: int, rows: Indices, columns: Indices, products: Vector) 
     """Signs that differ across each negative product and agree across each positive one, if there are any."""
     if (products >= 0).all():
         return np.ones(n)
-    from scipy.sparse.csgraph import connected_components  # slow to import, and small problems skip it
-
     # Node i says that sign i is positive, node n + i that it is negative, and edges join what follows.
     linked = products != 0
     tails, heads = rows[linked], columns[linked] + n * (products[linked] < 0)
     edges = np.concatenate([tails, tails + n]), np.concatenate([heads, (heads + n) % (2 * n)])
     graph = sparse.csr_matrix((np.ones(2 * tails.size), edges), shape=(2 * n, 2 * n))
-    labels = connected_components(graph, directed=False)[1]
+    labels = csgraph.connected_components(graph, directed=False)[1]
     return np.where(labels[:n] < labels[n:], 1.0, -1.0)

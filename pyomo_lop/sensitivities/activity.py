@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_lop.arrays import Mask, Vector
+from pyomo_lop.deferred import sparse
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.mpec import branch_problem, nearest_branch

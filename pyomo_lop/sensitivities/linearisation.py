@@ -15,9 +15,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_lop.arrays import Indices, Mask, Vector, largest
+from pyomo_lop.deferred import sparse
 from pyomo_lop.errors import listing
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Problem

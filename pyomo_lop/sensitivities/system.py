@@ -22,9 +22,9 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_lop.arrays import Mask, Pattern, SparseMatrix, Vector, largest
+from pyomo_lop.deferred import sparse
 from pyomo_lop.errors import EvaluationError, SensitivityError
 from pyomo_lop.linalg.lu import factorise
 from pyomo_lop.problem.model import Problem

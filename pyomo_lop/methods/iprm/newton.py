@@ -18,6 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_lop.arrays import SparseMatrix, largest, norm
+from pyomo_lop.deferred import sparse_linalg
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import KktSystem, SingularSystem
 from pyomo_lop.methods.iprm.parameters import Parameters
@@ -139,14 +140,14 @@ def _line_search(
 
 def semidefinite_shift(hessian: SparseMatrix) -> float:
     """The least ξ ≥ 0 for which B + ξI is positive semidefinite."""
-    from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh  # slow to import, and rarely needed
-
     if hessian.pattern.shape[0] <= _DENSE_ORDER:
         return max(0.0, -float(np.linalg.eigvalsh(hessian.csr.toarray())[0]))
-    operator = LinearOperator(hessian.pattern.shape, hessian.symmetric_dot, dtype=float)
+    operator = sparse_linalg.LinearOperator(hessian.pattern.shape, hessian.symmetric_dot, dtype=float)
     start = np.random.default_rng(0).standard_normal(operator.shape[0])
     try:
-        (least,) = eigsh(operator, 1, which="SA", v0=start, tol=1e-4, maxiter=100, return_eigenvectors=False)
-    except ArpackError:
+        (least,) = sparse_linalg.eigsh(
+            operator, 1, which="SA", v0=start, tol=1e-4, maxiter=100, return_eigenvectors=False
+        )
+    except sparse_linalg.ArpackError:
         return 0.0  # the factorisation still corrects the inertia
     return max(0.0, -float(least))

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.common.numeric_types import native_types
-from scipy import sparse
 
 from pyomo_lop import nl
 from pyomo_lop.arrays import Indices, Vector
+from pyomo_lop.deferred import sparse
 from pyomo_lop.errors import EvaluationError, InputError, SensitivityError
 from pyomo_lop.expressions.switches import active_switches
 from pyomo_lop.plugin.translate.components import name_of

@@ -13,9 +13,9 @@ from pyomo.common.collections import ComponentMap
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.param import ParamData
 from pyomo.core.kernel.parameter import IParameter
-from scipy import sparse
 
 from pyomo_lop.arrays import Indices, Vector
+from pyomo_lop.deferred import sparse
 from pyomo_lop.errors import InputError, SensitivityError
 from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.plugin.load.solution import Solution

@@ -10,8 +10,8 @@ import logging
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
+from pyomo_lop.deferred import sparse
 from pyomo_lop.errors import InputError, SensitivityError
 from pyomo_lop.options.declared import is_on
 from pyomo_lop.options.parsing import parse_options

@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from pyomo_lop.arrays import Pattern, Vector, largest, scatter_add
+from pyomo_lop.deferred import sparse
 from pyomo_lop.errors import InputError
 from pyomo_lop.plugin.translate.components import name_of
 from pyomo_lop.plugin.translate.python.differences import differences, second_differences
