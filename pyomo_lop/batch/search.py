@@ -13,7 +13,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from pyomo.common.errors import InfeasibleConstraintException
 
 from pyomo_lop.arrays import Vector
 from pyomo_lop.batch.many import check_integer, solve_many
@@ -21,7 +20,6 @@ from pyomo_lop.batch.outcome import Outcome
 from pyomo_lop.errors import InputError
 from pyomo_lop.options import POSITIVE
 from pyomo_lop.plugin.translate.components import Components, gather
-from pyomo_lop.plugin.translate.diagnosis import explained
 from pyomo_lop.plugin.translate.translation import translate
 
 
@@ -81,12 +79,8 @@ def multistart(
 
 def _ranges(components: Components, radius: float) -> tuple[list[str], Vector, Vector]:
     """The free variables and where to draw them. The solver's bounds include those that conditions state."""
-    with explained(components):
-        try:
-            translation = translate(components, "numpy")
-        except InfeasibleConstraintException:  # Every start will report it.
-            return [], np.zeros(0), np.zeros(0)
-        problem = translation.problem()
+    translation = translate(components, "numpy")
+    problem = translation.problem()
     columns = translation.model_columns
     centre, lower, upper = (
         problem.clip(problem.start)[columns],

@@ -15,8 +15,8 @@ from pyomo_lop.expressions import opcodes as op
 from pyomo_lop.nl import make_problem
 from pyomo_lop.nl.asl import build, library
 from pyomo_lop.nl.asl.build import build_asl
-from pyomo_lop.plugin.translate.direct import write_directly
-from pyomo_lop.plugin.translate.writing import ModelView
+from pyomo_lop.plugin.translate.components import gather
+from pyomo_lop.plugin.translate.translation import translate
 
 SOURCE = r"""
 #include "funcadd.h"
@@ -161,7 +161,7 @@ def test_a_pyomo_model_passes_strings_and_constants(libraries):
     m.x, m.y = pyo.Var(initialize=2), pyo.Var(initialize=3)
     m.weighted = pyo.ExternalFunction(library=libraries[10], function="weighted")
     m.row = pyo.Constraint(expr=m.weighted(m.x, "ab", m.y) + m.weighted(3, "c", m.x * m.y) <= 0)
-    written = write_directly(ModelView(None, [m.row]), [], [])
-    functions = make_problem(written.file, "auto", written.libraries).functions
+    written = translate(gather(m), "auto")
+    functions = written.problem().functions
     assert functions.values(written.file.start)[1].tolist() == [20 * 4 * 3 + 10 * 9 * 6]
     assert functions.derivatives(written.file.start)[1].values.tolist() == [240 + 270, 80 + 180]

@@ -21,8 +21,8 @@ SIZE = 4
 @pytest.fixture
 def writes(monkeypatch):
     """One entry for each time that a model is written."""
-    calls, write = [], translation.write_directly
-    monkeypatch.setattr(translation, "write_directly", lambda *given: calls.append(1) or write(*given))
+    calls, assemble = [], translation.assemble
+    monkeypatch.setattr(translation, "assemble", lambda *given: calls.append(1) or assemble(*given))
     return calls
 
 
@@ -87,7 +87,7 @@ def toggle_fixing(variable):
 
 NEW_NUMBERS = [
     lambda m, r: m.p[r.randrange(SIZE)].set_value(r.uniform(-3, 3)),
-    lambda m, r: m.weight.set_value(r.choice([0, r.uniform(0.5, 2)])),
+    lambda m, r: m.weight.set_value(r.uniform(0.5, 2)),
     lambda m, r: m.supply.fix(r.uniform(0.5, 2)),
     lambda m, r: m.cap.set_value(r.uniform(1.5, 3)),
 ]
@@ -96,6 +96,7 @@ NEW_BOUNDS = [
     lambda m, r: m.x[r.randrange(SIZE)].setub(r.choice([None, m.cap, r.uniform(0.1, 1)])),
 ]
 NEW_STRUCTURE = [
+    lambda m, r: m.weight.set_value(0),
     lambda m, r: m.power.set_value(r.choice([2, 4])),
     lambda m, r: m.cap.set_value(r.uniform(1, 2)),
     lambda m, r: m.shift.set_value(r.choice([0.125, m.supply / 8, m.x[r.randrange(SIZE)] / 4])),
@@ -146,7 +147,7 @@ def test_random_edits_agree_with_fresh_solves(opt, evaluator, seed, build, edits
 @pytest.mark.parametrize(
     ("build", "edits"), [(convex_program, NEW_NUMBERS + NEW_BOUNDS), (monotone_equilibrium, NEW_NUMBERS)]
 )
-def test_new_numbers_skip_the_writer(opt, writes, build, edits):
+def test_new_numbers_need_no_new_translation(opt, writes, build, edits):
     m, generator = build(), random.Random(0)
     for edit in edits * 3:
         edit(m, generator)
@@ -332,6 +333,16 @@ def test_parameters_where_no_derivative_by_them_exists(opt, writes):
     m.cost = pyo.Objective(expr=m.x**m.power + 2 * m.x + pyo.sqrt(m.zero) * m.x)
     opt.solve(m)
     assert m.x.value == near(-1) and len(writes) == 1
+
+
+def test_a_parameter_times_a_choice_is_translated_once(opt, writes):
+    m = pyo.ConcreteModel()
+    m.x, m.p = pyo.Var(initialize=1), pyo.Param(initialize=1, mutable=True)
+    m.cost = pyo.Objective(expr=(m.x - 3) ** 2 + m.p * pyo.Expr_if(m.x >= 0, m.x**2, 0))
+    for m.p.value in 1, 2, 5:
+        opt.solve(m)
+        assert m.x.value == near(3 / (1 + m.p.value))
+    assert len(writes) == 1
 
 
 def test_another_model_takes_over(opt):

@@ -14,13 +14,12 @@ from pyomo_lop.arrays import Indices, Vector
 from pyomo_lop.deferred import sparse
 from pyomo_lop.errors import EvaluationError, InputError, SensitivityError
 from pyomo_lop.expressions.switches import active_switches
+from pyomo_lop.plugin import private
+from pyomo_lop.plugin.translate.assembly import assemble
 from pyomo_lop.plugin.translate.components import name_of
-from pyomo_lop.plugin.translate.deep import DeepWalker
-from pyomo_lop.plugin.translate.direct import write_directly
-from pyomo_lop.plugin.translate.python.user_code import UserCode
-from pyomo_lop.plugin.translate.rows import ExtraVariables, Row
+from pyomo_lop.plugin.translate.rows import Row
 from pyomo_lop.plugin.translate.translation import Translation
-from pyomo_lop.plugin.translate.writing import ModelView
+from pyomo_lop.plugin.translate.walker import Walker
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.sensitivities.linearisation import Shifts
 
@@ -49,26 +48,23 @@ def gradients(expressions: list[Any], translation: Translation, x: Vector, error
     """The exact solution is near x + error."""
     if not expressions:
         return Gradients(sparse.csr_array((0, x.size)), sparse.csr_array((0, x.size)), np.zeros(0, np.intp))
-    rows, spare = [Row(Label(each), each) for each in expressions], ExtraVariables()
-    # A file needs a variable, even if every expression is constant.
-    placeholder, walker = spare.add(None), DeepWalker(UserCode(), translation.slot_of)
-    if (
-        written := write_directly(ModelView(None, rows), [placeholder], [translation.parameter_slots], walker)
-    ) is None:
-        raise InputError(f"Cannot differentiate {rows[0].name}: it holds an unusable number or operator.")
-    for variable in written.variables:
-        if variable is not placeholder and id(variable) not in translation.columns:
-            raise SensitivityError(f"The model does not determine {name_of(variable)}, which it never uses.")
-    columns = np.array([translation.columns.get(id(each), 0) for each in written.variables], np.intp)
-    positions = {id(row): position for position, row in enumerate(rows)}
-    order = np.array([positions[id(row)] for row in written.rows], np.intp)
+    rows, walker = [Row(Label(each), each) for each in expressions], Walker(None, translation.parameters)
     try:
-        jacobian = nl.make_problem(written.file, "numpy", written.libraries).functions.derivatives(
-            x[columns]
-        )[1]
-        switches, outputs = active_switches(
-            written.file, written.libraries, x[columns], error[columns], with_kinks=True
-        )
+        file, variables, _, written, _ = assemble(walker, None, rows)
+    except InputError as fault:
+        raise InputError(f"Cannot differentiate. {fault}".replace("constraint", "expression", 1)) from None
+    places = [
+        translation.columns.get(id(each), translation.parameter_columns.get(id(each))) for each in variables
+    ]
+    if None in places:
+        unused = name_of(variables[places.index(None)])
+        raise SensitivityError(f"The model does not determine {unused}, which it never uses.")
+    columns, libraries = np.array(places, np.intp), walker.externals.libraries()
+    positions = {id(row): position for position, row in enumerate(rows)}
+    order = np.array([positions[id(row)] for row in written], np.intp)
+    try:
+        jacobian = nl.make_problem(file, "numpy", libraries).functions.derivatives(x[columns])[1]
+        switches, outputs = active_switches(file, libraries, x[columns], error[columns], with_kinks=True)
     except EvaluationError as fault:
         raise SensitivityError(f"There is no derivative: {fault}.".replace("constraint ", "", 1)) from None
 
@@ -84,11 +80,10 @@ def parameter_shifts(
     translation: Translation, problem: Problem, x: Vector
 ) -> tuple[Shifts, sparse.csr_array]:
     """How the chosen parameters shift the limits of `problem`, and the switches in those limits."""
-    own = translation.columns_of(translation.parameter_slots.variables)
-    numbers = {key: k for k, key in enumerate(translation.slot_of)}
+    own = len(translation.free) + np.arange(len(translation.parameters))
+    numbers = {id(each): k for k, each in enumerate(translation.parameters)}
     stated = [
-        (column, True, each)
-        for column, each in zip(own.tolist(), translation.parameter_slots.sources, strict=True)
+        (column, True, each) for column, each in enumerate(translation.parameters, len(translation.free))
     ]
     stated += _stated_limits(translation, problem)
     leaves = [(k, numbers[id(limit)]) for k, (_, _, limit) in enumerate(stated) if id(limit) in numbers]
@@ -105,18 +100,22 @@ def parameter_shifts(
 
 def _stated_limits(translation: Translation, problem: Problem) -> Iterator[tuple[int, bool, Any]]:
     """Position, side and statement of the limits in force, wherever one of them is no plain number."""
-    boxes = {}
-    for position, row in enumerate(translation.rows, problem.n):
-        lower, upper = (row.lower, row.upper) if row.__class__ is Row else row.to_bounded_expression()[::2]
-        if row.__class__ is Row and row.partner is not None:
-            boxes[id(row.partner)] = lower, upper
-        elif _varies(lower) or _varies(upper):
-            sides = [(True, lower)] if lower is upper else [(True, lower), (False, upper)]
-            yield from ((position, is_lower, limit) for is_lower, limit in sides if limit is not None)
-    for column, variable in enumerate(translation.variables):
-        own, box = (variable._lb, variable._ub), boxes.get(id(variable), (None, None))
+    positions = (
+        {id(row): k for k, row in enumerate(translation.rows, problem.n)} if translation.stated else {}
+    )
+    for row, lower, upper, _ in translation.stated:
+        for is_lower, limit in [(True, lower)] if lower is upper else [(True, lower), (False, upper)]:
+            if limit is not None and id(row) in positions:
+                yield positions[id(row)], is_lower, limit
+    free, boxes = (
+        translation.free,
+        {id(row.partner): (row.lower, row.upper) for row in translation.pairing.rows},
+    )
+    for column, own in enumerate(zip(private.lower_bounds(free), private.upper_bounds(free), strict=True)):
+        box = boxes.get(id(free[column]), (None, None))
         if not native_types.issuperset(map(type, own + box)):
-            statements = own, box, variable.domain.bounds() if hasattr(variable, "_domain") else (None, None)
+            (domain,) = private.domains([free[column]])
+            statements = own, box, (None, None) if domain is None else domain.bounds()
             for side, bounds in enumerate((problem.lower, problem.upper)):
                 for limit in (each[side] for each in statements if math.isfinite(bounds[column])):
                     if (limit() if callable(limit) else limit) == bounds[column]:

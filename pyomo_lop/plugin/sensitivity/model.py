@@ -107,7 +107,7 @@ class Sensitivity:
         self.result: Result = solution.result
         self._objective, self._variables = solution.objective, solution.variables
         self._translation, self._solved, self._linearisation = translation, solved, linearisation
-        self._parameters = translation.parameter_slots.sources
+        self._parameters = translation.parameters
         self._numbers = {id(each): k for k, each in enumerate(self._parameters)}
         self._rows: dict[tuple[int, bool], tuple[_Outputs, Vector]] = {}
         self._columns: dict[int, Vector] = {}
@@ -134,7 +134,9 @@ class Sensitivity:
         """
         translation, steps = self._translation, np.zeros(len(self._parameters))
         for parameter, number in _assignments(values):
-            steps[self._number(parameter)] = number - translation.slot_of[id(parameter)].value
+            steps[self._number(parameter)] = (
+                number - self._solved.x[len(translation.free) + self._number(parameter)]
+            )
         self._check(self._outputs(self._variables), np.flatnonzero(steps))
         x = self._solved.x + self._linearisation.column(steps)[: self._solved.x.size]
         return ComponentMap(zip(self._variables, x[translation.model_columns].tolist(), strict=True))

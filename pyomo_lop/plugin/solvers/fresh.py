@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.gc_manager import PauseGC
 
 from pyomo_lop.options import Options
@@ -13,8 +12,6 @@ from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.plugin.load.solution import Solution
 from pyomo_lop.plugin.solvers.log import Write
 from pyomo_lop.plugin.translate.components import Components, gather
-from pyomo_lop.plugin.translate.diagnosis import explained, misplaced_fixed_variables
-from pyomo_lop.plugin.translate.pairs import Pairing
 from pyomo_lop.plugin.translate.suffixes import declared_multipliers, with_multipliers, with_scaling
 from pyomo_lop.plugin.translate.translation import Translation, translate
 from pyomo_lop.problem.model import Problem
@@ -40,14 +37,8 @@ def prepare(
     parameters: Sequence[Any] | None = None,
 ) -> tuple[Translation, Problem, Options]:
     """The problem with all that the model's suffixes say, and the options that suit it."""
-    with PauseGC(), explained(components):
-        try:
-            translation = translate(components, options.evaluator, parameters=parameters)
-        except InfeasibleConstraintException:
-            # The writer stops at a variable that is fixed outside its bounds. That alone decides the status.
-            translation = Translation(
-                None, Pairing([], misplaced_fixed_variables(components)), options.evaluator
-            )
+    with PauseGC():
+        translation = translate(components, options.evaluator, parameters=parameters)
         problem = translation.problem()
     if options.scaling in ("auto", "user"):
         problem = with_scaling(problem, components, translation)

@@ -18,7 +18,6 @@ from pyomo_lop.plugin.solvers.fresh import solve_components
 from pyomo_lop.plugin.solvers.log import Write
 from pyomo_lop.plugin.translate.changes import TrackedModel
 from pyomo_lop.plugin.translate.components import Components, gather
-from pyomo_lop.plugin.translate.diagnosis import TRANSLATION_ERRORS
 from pyomo_lop.plugin.translate.suffixes import declared_multipliers, with_multipliers, with_scaling
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.result import Result, Status
@@ -33,8 +32,6 @@ class _Success:
 
 
 class Resolver:
-    """Whatever it cannot handle goes to a fresh solve, which knows the right answer or message."""
-
     def __init__(self) -> None:
         self._tracked: TrackedModel | None = None
         self._last: _Success | None = None
@@ -55,46 +52,46 @@ class Resolver:
         components = gather(model)
         if components.is_kernel or components.grey_boxes:
             return solve_components(components, options, given, write)
-        try:
-            with PauseGC():
-                tracked = self._updated(components, options.evaluator)
-                values = tracked.values()
-                problem = self._problem(tracked, components, values, warm_options.warmstart)
-        except TRANSLATION_ERRORS:
-            return solve_components(components, options, given, write)
+        with PauseGC():
+            tracked, vectors = self._updated(components, options.evaluator)
+            problem = self._problem(tracked, components, vectors, warm_options.warmstart)
         if tracked.translation.user_code.is_present:  # Python functions can change unseen.
             return solve_components(components, options, given, write)
         try:
             result = solve_problem(problem, warm_options, write)
-        except InputError:
+        except InputError:  # Its message would count the parameters' columns.
             return solve_components(components, options, given, write)
-        # A derivative by a slot may not exist where all others do. A warm start can mislead too.
+        # A derivative by a parameter may not exist where all others do. A warm start can mislead too.
         if result.status is Status.FAILURE:
             return _second_try(result, components, options, given, write)
         solution = Solution(components, tracked.translation, problem, result)
         solved = result.status in (Status.OPTIMAL, Status.ACCEPTABLE)
-        self._last = _Success(tracked, values, solution) if solved else None
+        self._last = _Success(tracked, vectors["start"], solution) if solved else None
         return solution
 
-    def _updated(self, components: Components, evaluator: str) -> TrackedModel:
-        if self._tracked is None or not self._tracked.still_fits(components, evaluator):
-            self._tracked = None
-            self._tracked = TrackedModel(components, evaluator)
-        return self._tracked
+    def _updated(self, components: Components, evaluator: str) -> tuple[TrackedModel, dict[str, Vector]]:
+        if self._tracked and (vectors := self._tracked.vectors(components, evaluator)):
+            return self._tracked, vectors
+        self._tracked = None
+        self._tracked = TrackedModel(components, evaluator)
+        return self._tracked, {"start": self._tracked.translation.file.start}
 
-    def _problem(self, tracked: TrackedModel, components: Components, values: Vector, warm: bool) -> Problem:
+    def _problem(
+        self, tracked: TrackedModel, components: Components, vectors: dict[str, Vector], warm: bool
+    ) -> Problem:
         last, translation = self._last, tracked.translation
         if warm and last and last.tracked is tracked:
             result = last.solution.result
             if not last.solution.loaded:
                 # Only a value that was set since the last solve takes precedence over its solution.
-                values = np.where(values == last.values_before, result.x, values)
-            problem = tracked.problem(values)
+                start = vectors["start"]
+                vectors = vectors | {"start": np.where(start == last.values_before, result.x, start)}
+            problem = translation.problem(**vectors)
             sign = -1.0 if problem.maximise else 1.0
             bound_duals = sign * (result.z_lower + result.z_upper)
             problem = replace(problem, start_duals=sign * result.duals, start_bound_duals=bound_duals)
         else:
-            problem = tracked.problem(values)
+            problem = translation.problem(**vectors)
             if warm:
                 multipliers = last.solution.multipliers() if last else declared_multipliers(components)
                 problem = with_multipliers(problem, translation, *multipliers)

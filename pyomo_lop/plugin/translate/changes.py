@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector
+from pyomo_lop.arrays import Vector, all_finite
 from pyomo_lop.nl.parse.tables import with_infinite_bounds
+from pyomo_lop.plugin.private import sides_of
+from pyomo_lop.plugin.translate.assembly import are_limits
 from pyomo_lop.plugin.translate.components import Components
-from pyomo_lop.plugin.translate.rows import FIXED_VALUE_TOLERANCE, Numbers
 from pyomo_lop.plugin.translate.translation import translate
-from pyomo_lop.problem.model import Problem
+from pyomo_lop.plugin.translate.variables import bounds_of, numbers, outside_their_bounds, start_of
+from pyomo_lop.plugin.translate.walker import Walker
 
 
 class _Unchanged:
@@ -28,55 +30,52 @@ class _Unchanged:
         return all(map(is_, map(self._held, self._objects), self._original))
 
 
-class _Variables:
-    """The values and bounds of variables whose domains do not change."""
-
-    def __init__(self, variables: list[Any]) -> None:
-        self._variables = variables
-        domains = [variable.domain for variable in variables]
-        bounds = {key: domain.bounds() for key, domain in {id(each): each for each in domains}.items()}
-        self._lowest = Numbers([bounds[id(each)][0] for each in domains], -math.inf).current()
-        self._highest = Numbers([bounds[id(each)][1] for each in domains], math.inf).current()
-
-    def values(self) -> Vector:
-        return self._read("value", 0.0)
-
-    def bounds(self) -> tuple[Vector, Vector]:
-        # The public `bounds` asks each variable's domain anew, at ten times the cost.
-        lower, upper = self._read("_lb", -math.inf), self._read("_ub", math.inf)
-        return np.maximum(lower, self._lowest), np.minimum(upper, self._highest)
-
-    def _read(self, attribute: str, missing: float) -> Vector:
-        return Numbers(list(map(attrgetter(attribute), self._variables)), missing).current()
-
-
 class TrackedModel:
     def __init__(self, components: Components, evaluator: str) -> None:
         self._components, self._evaluator = components, evaluator
-        self.translation = translation = translate(components, evaluator, lift=True)
-        lifting, pairing = translation.lifting, translation.pairing
-        assert lifting is not None
-        fixed = list(lifting.fixed_variables.values())
-        variables = translation.model_variables + fixed
-        self._free, self._fixed = _Variables(translation.model_variables), _Variables(fixed)
-        self._slot_values = Numbers(lifting.slots.sources)
-        self._slot_columns = translation.columns_of(lifting.slots.variables)
-        self._frozen = lifting.frozen + pairing.tests
-        self._frozen_values = [each() for each in self._frozen]
-        self._switches, self._sides = Numbers(lifting.switches.tracked), Numbers([*lifting.bounds.values()])
-        self._dropped = self._what_drops_terms()
+        self.translation = translation = translate(components, evaluator, follow=True)
+        pairing, watched = translation.pairing, translation.watched
+        objectives = [] if components.objective is None else [components.objective]
+        self._outcomes = [test() for test in pairing.tests]
         self._structure = [
             _Unchanged(components.constraints, attrgetter("expr")),
-            _Unchanged(components.conditions, attrgetter("_args")),
-            _Unchanged([] if components.objective is None else [components.objective], attrgetter("sense")),
-            _Unchanged(lifting.named_expressions, methodcaller("arg", 0)),
-            _Unchanged(variables + pairing.deciding, attrgetter("fixed")),
-            _Unchanged(variables, attrgetter("domain")),
+            _Unchanged(components.conditions, sides_of),
+            _Unchanged(objectives, attrgetter("sense")),
+            _Unchanged(objectives + watched.named, methodcaller("arg", 0)),
+            _Unchanged(translation.free + watched.fixed + pairing.deciding, attrgetter("fixed")),
         ]
+        positions = {id(row): k for k, row in enumerate(translation.rows)} if translation.stated else {}
+        self._stated_rows = np.array(
+            [positions.get(id(each.row), -1) for each in translation.stated], np.intp
+        )
+        self._constants = np.array([each.constant for each in translation.stated])
 
-    def still_fits(self, components: Components, evaluator: str) -> bool:
-        """Whether the model, as just gathered, differs at most in numbers that `problem` follows."""
-        built = self._components
+    def vectors(self, components: Components, evaluator: str) -> dict[str, Vector] | None:
+        """Today's numbers for `Translation.problem`. None if the model, as just gathered, needs translating.
+
+        So it does if a parameter is unusable, since the translation says where that stands.
+        """
+        translation = self.translation
+        if not self._has_same_structure(components, evaluator):
+            return None
+        values = np.array(list(map(Walker().constant, translation.parameters)), float)
+        if not all_finite(values) or (limits := self._row_limits()) is None:
+            return None
+        own = start_of(translation.free), *bounds_of(translation.free)
+        start, lower, upper = (np.append(each, values) for each in own)
+        if translation.file.pairs and not translation.covers_boxes(lower, upper):
+            return None
+        return {
+            "start": start,
+            "lower": lower,
+            "upper": upper,
+            "row_lower": limits[0],
+            "row_upper": limits[1],
+        }
+
+    def _has_same_structure(self, components: Components, evaluator: str) -> bool:
+        built, translation = self._components, self.translation
+        watched, value_of = translation.watched, Walker().constant
         return (
             evaluator == self._evaluator
             and components.objective is built.objective
@@ -84,40 +83,22 @@ class TrackedModel:
             and components.conditions == built.conditions
             and components.transformed_conditions == built.transformed_conditions
             and all(self._structure)
-            and [each() for each in self._frozen] == self._frozen_values
-            and self._what_drops_terms() == self._dropped
-            and (not self.translation.pairing.rows or self.translation.covers_boxes(*self._bounds()))
+            and [test() for test in translation.pairing.tests] == self._outcomes
+            and all(value_of(each.source) == each.value for each in watched.frozen)
+            and all((value_of(each.source) == 0) == (each.value == 0) for each in watched.factors)
+            and not (translation.misplaced or outside_their_bounds(watched.fixed))
         )
 
-    def _what_drops_terms(self) -> bytes:
-        """Which factors are 0, and which sides of constraints are infinite."""
-        sides = self._sides.current()
-        return np.concatenate(
-            (self._switches.current() == 0, sides == math.inf, sides == -math.inf)
-        ).tobytes()
-
-    def values(self) -> Vector:
-        """The variables' current values, by column."""
-        values = np.zeros(len(self.translation.variables))
-        values[self.translation.model_columns] = self._free.values()
-        return values
-
-    def problem(self, start: Vector) -> Problem:
-        """The problem with today's numbers. Raises ValueError and the like if one of them is unusable."""
-        slots, fixed = self._slot_values.current(), self._fixed.values()
-        lowest, highest = self._fixed.bounds()
-        if not (np.isfinite(slots).all() and np.isfinite(start).all()):
-            raise ValueError("a parameter or a starting value is infinite")
-        if (np.maximum(lowest - fixed, fixed - highest) > FIXED_VALUE_TOLERANCE).any():
-            raise ValueError("a variable is fixed outside its bounds")
-        start, (lower, upper) = start.copy(), self._bounds()
-        if (lower == math.inf).any() or (upper == -math.inf).any():
-            raise ValueError("no number lies within a variable's bounds")
-        start[self._slot_columns] = lower[self._slot_columns] = upper[self._slot_columns] = slots
-        return self.translation.problem(start=start, lower=lower, upper=upper)
-
-    def _bounds(self) -> tuple[Vector, Vector]:
-        size, columns = len(self.translation.variables), self.translation.model_columns
-        lower, upper = np.full(size, -math.inf), np.full(size, math.inf)
-        lower[columns], upper[columns] = with_infinite_bounds(*self._free.bounds())
-        return lower, upper
+    def _row_limits(self) -> tuple[Vector, Vector] | None:
+        """None if a row has lost its last finite limit, or gained its first."""
+        file, stated, rows = self.translation.file, self.translation.stated, self._stated_rows
+        if not stated:
+            return file.row_lower, file.row_upper
+        least = numbers([each.lower for each in stated], -math.inf)
+        most = numbers([each.upper for each in stated], math.inf)
+        is_kept = rows >= 0
+        if not (are_limits(least, most) and np.array_equal(np.isfinite(least) | np.isfinite(most), is_kept)):
+            return None
+        lower, upper, constants = file.row_lower.copy(), file.row_upper.copy(), self._constants[is_kept]
+        lower[rows[is_kept]], upper[rows[is_kept]] = least[is_kept] - constants, most[is_kept] - constants
+        return with_infinite_bounds(lower, upper)

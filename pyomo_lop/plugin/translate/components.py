@@ -9,9 +9,15 @@ from pyomo.core.base import Block, Constraint, Objective, Suffix
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.kernel.block import IBlock
+from pyomo.core.kernel.constraint import IConstraint
+from pyomo.core.kernel.objective import IObjective
+from pyomo.core.kernel.sos import ISOS
+from pyomo.core.kernel.suffix import ISuffix
 from pyomo.mpec import Complementarity
 
 from pyomo_lop.errors import InputError, listing, printable
+from pyomo_lop.plugin.private import is_marked_for_writer, members
+from pyomo_lop.plugin.translate.kernel import kernel_conditions
 
 _GDP = (
     "is a disjunctive (GDP) component. Solve the model with SolverFactory('gdpopt') and nlp_solver='iplop', "
@@ -22,7 +28,7 @@ _DAE = (
     "to every ContinuousSet first."
 )
 # By class name, so that these packages need not be imported.
-ADVICE = {
+_ADVICE = {
     "Disjunct": _GDP,
     "Disjunction": _GDP,
     "DerivativeVar": _DAE,
@@ -55,9 +61,7 @@ def name_of(component: Any) -> str:
 
 def gather(model: Any) -> Components:
     if isinstance(model, IBlock):
-        from pyomo_lop.plugin.translate.kernel import gather_kernel  # It imports this module.
-
-        return gather_kernel(model)
+        return _gather_kernel(model)
     _check_model(model)
     found = Components(model)
     objectives: list[Any] = []
@@ -86,15 +90,28 @@ def gather(model: Any) -> Components:
     # References list a component a second time.
     found.constraints = list(dict.fromkeys(found.constraints))
     found.conditions = list(dict.fromkeys(found.conditions))
-    found.objective = only_objective(list({id(each): each for each in objectives}.values()))
+    found.objective = _only_objective(list({id(each): each for each in objectives}.values()))
+    return found
+
+
+def _gather_kernel(model: Any) -> Components:
+    if not model.active:
+        raise InputError("The block is deactivated. Call its activate() first.")
+    if (sos := next(model.components(ISOS), None)) is not None:
+        raise InputError(f"{name_of(sos)} {_ADVICE['SOSConstraint']}")
+    found = Components(model, _only_objective(list(model.components(IObjective))), is_kernel=True)
+    blocks, constraints = [model], list(model.components(IConstraint))
+    for block in blocks:
+        blocks += block.components(IBlock, descend_into=False)
+        for suffix in block.components(ISuffix, descend_into=False):
+            found.suffixes.setdefault(suffix.storage_key, []).append(suffix)
+    found.constraints = [each for each in constraints if not is_marked_for_writer(each)]
+    found.conditions += kernel_conditions(blocks, list(filter(is_marked_for_writer, constraints)))
     return found
 
 
 def _active(component: Any) -> list[Any]:
-    # The public values() looks up every index again, at several times the cost.
-    stored = getattr(component, "_data", None)
-    members = stored.values() if isinstance(stored, dict) else component.values()
-    return [data for data in members if data.active]
+    return [data for data in members(component) if data.active]
 
 
 def _check_model(model: Any) -> None:
@@ -111,7 +128,7 @@ def _check_model(model: Any) -> None:
 
 def _refuse_unless_passive(component: Any) -> None:
     kind = component.ctype
-    advice = ADVICE.get(kind.__name__)
+    advice = _ADVICE.get(kind.__name__)
     if issubclass(kind, ActiveComponent):
         if not _active(component):
             return
@@ -120,7 +137,7 @@ def _refuse_unless_passive(component: Any) -> None:
         raise InputError(f"{name_of(component)} {advice}")
 
 
-def only_objective(objectives: list[Any]) -> Any:
+def _only_objective(objectives: list[Any]) -> Any:
     if len(objectives) > 1:
         names = listing(map(name_of, objectives), len(objectives))
         raise InputError(

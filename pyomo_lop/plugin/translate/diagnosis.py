@@ -1,175 +1,90 @@
-"""Why a model could not be translated. This runs only after a failure, so sound models pay nothing for it."""
+"""Why a translation holds a number that is not finite. Sound models pay nothing for this."""
 
 from __future__ import annotations
 
-import contextlib
 import math
-import numbers
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NoReturn
 
-from pyomo.common.errors import PyomoException
-from pyomo.common.numeric_types import native_types
-from pyomo.core.base.external import PythonCallbackFunction
-from pyomo.core.expr import DivisionExpression, ExternalFunctionExpression, RelationalExpression
-from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
+import numpy as np
+from pyomo.core.expr import (
+    DivisionExpression,
+    RelationalExpression,
+    identify_mutable_parameters,
+    identify_variables,
+)
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from pyomo_lop.errors import InputError, listing, printable
-from pyomo_lop.plugin.translate.components import Components, name_of
-from pyomo_lop.plugin.translate.rows import FIXED_VALUE_TOLERANCE, Row
-
-# What Pyomo raises on bad data.
-TRANSLATION_ERRORS = ValueError, TypeError, ArithmeticError, RuntimeError, PyomoException
-
-_FREE = object()
+from pyomo_lop.plugin.translate.components import name_of
+from pyomo_lop.plugin.translate.forms import NODE, tree
+from pyomo_lop.plugin.translate.rows import Row
+from pyomo_lop.plugin.translate.walker import Walker, has_operands
 
 
-@contextlib.contextmanager
-def explained(components: Components) -> Iterator[None]:
-    """Turn an error in the enclosed translation into an InputError that names the component."""
-    try:
-        yield
-    except TRANSLATION_ERRORS as error:
-        try:
-            _check_variables(_inspect(components))
-        except InputError as cause:
-            raise cause from None
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"Pyomo cannot write the model: {error}") from error
+def refuse(objective: Any, rows: list[Any]) -> NoReturn:
+    """Raise an InputError for the first fault."""
+    if objective is not None:
+        _check(f"objective {name_of(objective)}", None, objective.arg(0), None)
+    for row in rows:
+        if type(row) is Row:
+            kind = "constraint" if row.partner is None else "complementarity condition"
+            _check(f"{kind} {row.name}", row.lower, row.body, row.upper)
+        else:
+            _check(f"constraint {name_of(row)}", *row.to_bounded_expression())
+    raise InputError("The model's numbers overflow. Check its data.")
 
 
-def misplaced_fixed_variables(components: Components) -> list[Row]:
-    """For each variable that is fixed outside its bounds, the violated row that says so."""
-    rows = [
-        Row(variable, variable.value, variable.lb, variable.ub, role=" (the bounds of a fixed variable)")
-        for variable in _inspect(components)
-        if variable.fixed
+def _check(place: str, lower: Any, body: Any, upper: Any) -> None:
+    if body is None:
+        raise InputError(f"The {place} has no expression. Give it one, or deactivate it.")
+    faulty = [
+        bound
+        for bound, sign in ((lower, 1), (upper, -1))
+        if bound is not None and not sign * Walker().constant(bound) < math.inf
     ]
-    return [
-        row
-        for row in rows
-        if (row.lower is not None and row.lower - row.body > FIXED_VALUE_TOLERANCE)
-        or (row.upper is not None and row.body - row.upper > FIXED_VALUE_TOLERANCE)
-    ]
+    if faulty or _is_faulty(body):
+        node = faulty[0] if faulty else body
+        # The innermost node that is at fault is the cause.
+        while has_operands(node) and (faulty := [each for each in node.args if _is_faulty(each, node)]):
+            node = faulty[0]
+        raise InputError(_describe(place, node))
 
 
-def _inspect(components: Components) -> list[Any]:
-    """Check every expression, and return the variables that they use."""
-    inspector = _Inspector()
-    if components.objective is not None:
-        inspector.check("objective", components.objective, components.objective.arg(0))
-    for constraint in components.constraints:
-        inspector.check("constraint", constraint, constraint.expr)
-    for condition in components.conditions:
-        for side in getattr(condition, "_args", ()):
-            inspector.check("complementarity condition", condition, side)
-    return list(inspector.variables.values())
+def _is_faulty(node: Any, parent: Any = None) -> bool:
+    walker = Walker()
+    if type(form := walker.form(node)) is not float:
+        nodes = np.frombuffer(b"".join((tree(form), *walker.definitions)), NODE)["field"]
+        # Only its own operands can tell whether an infinite number is a fault.
+        return bool(np.isnan(nodes).any() or (np.isinf(nodes).any() and not _may_hold_infinity(node)))
+    if parent is not None and isinstance(node, str):
+        return False
+    return math.isnan(form) or (math.isinf(form) and not _may_hold_infinity(parent))
 
 
-def _check_variables(variables: list[Any]) -> None:
-    free = [variable for variable in variables if not variable.fixed]
-    if discrete := [variable for variable in free if not variable.is_continuous()]:
-        raise InputError(
-            f"Integer variables are not supported: {listing(map(name_of, discrete), len(discrete))}. "
-            "Fix them, relax them with TransformationFactory('core.relax_integer_vars'), "
-            "or use a mixed-integer solver."
-        )
-    for variable in free:
-        if variable.value is not None and not _is_finite(variable.value):
-            raise InputError(
-                f"Variable {name_of(variable)} starts at {variable.value}. Give it a finite value, or None."
-            )
-        try:
-            _ = variable.bounds
-        except TRANSLATION_ERRORS as error:
-            raise InputError(
-                f"A bound of variable {name_of(variable)} is unusable. Give it a number, or None. {error}"
-            ) from None
+def _may_hold_infinity(node: Any) -> bool:
+    return isinstance(node, (RelationalExpression, MaxExpression, MinExpression))
 
 
-def _is_finite(number: Any) -> bool:
-    return isinstance(number, numbers.Real) and math.isfinite(number)
-
-
-class _Inspector(StreamBasedExpressionVisitor):
-    """Evaluates the parts of an expression that hold no free variable."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.variables: dict[int, Any] = {}
-        self._named: dict[int, Any] = {}
-
-    def check(self, kind: str, owner: Any, expression: Any) -> None:
-        self._kind, self._owner = kind, owner
-        self._data: dict[int, Any] = {}
-        if expression is None:
-            raise InputError(f"The {self._place} has no expression. Give it one, or deactivate it.")
-        self.walk_expression(expression)
-
-    @property
-    def _place(self) -> str:
-        return f"{self._kind} {name_of(self._owner)}"
-
-    def initializeWalker(self, expression: Any) -> tuple[bool, Any]:
-        return self.beforeChild(None, expression, 0)
-
-    def beforeChild(self, node: Any, child: Any, position: int) -> tuple[bool, Any]:
-        if child.__class__ in native_types or not hasattr(child, "is_expression_type"):
-            if not (_is_usable(child, node) or (child is None and isinstance(node, RelationalExpression))):
-                raise InputError(f"The {self._place} holds {child!r}. Replace it by a finite number.")
-            return False, child
-        if id(child) in self._named:
-            return False, self._named[id(child)]
-        if child.is_expression_type():
-            return True, None
-        if child.is_variable_type():
-            self.variables[id(child)] = child
-            if not child.fixed:
-                return False, _FREE
-        return False, self._datum(node, child)
-
-    def _datum(self, node: Any, leaf: Any) -> Any:
-        number = leaf(exception=False)
-        if leaf.is_variable_type() or leaf.is_parameter_type():
-            self._data[id(leaf)] = leaf
-        if _is_usable(number, node):
-            return number
-        if leaf.is_variable_type():
-            raise InputError(
-                f"Variable {name_of(leaf)} in {self._place} is fixed to {number}. "
+def _describe(place: str, node: Any) -> str:
+    if not has_operands(node):
+        if getattr(node, "is_variable_type", bool)():
+            return (
+                f"Variable {name_of(node)} in {place} is fixed to {node.value}. "
                 "Fix it to a finite number, or unfix it."
             )
-        raise InputError(
-            f"Parameter {printable(str(leaf))} in {self._place} is {number}. Give it a finite value."
-        )
-
-    def exitNode(self, node: Any, operands: list[Any]) -> Any:
-        if isinstance(node, ExternalFunctionExpression) and isinstance(node._fcn, PythonCallbackFunction):
-            return _FREE
-        if node.is_named_expression_type():
-            return self._named.setdefault(id(node), operands[0])
-        if isinstance(node, DivisionExpression) and operands[1] is not _FREE and operands[1] == 0:
-            raise self._undefined("a division by zero")
-        if isinstance(node, RelationalExpression) or any(operand is _FREE for operand in operands):
-            return _FREE
-        try:
-            number = node._apply_operation(operands)
-        except TRANSLATION_ERRORS:
-            number = None
-        if not _is_finite(number):
-            raise self._undefined(
-                f"{node.getname()}({', '.join(map(str, operands[:8]))}), which is undefined"
-            )
-        return number
-
-    def _undefined(self, what: str) -> InputError:
-        data = listing((f"{name_of(leaf)} = {leaf()}" for leaf in self._data.values()), len(self._data))
-        return InputError(f"The {self._place} holds {what}. Check its data{': ' if data else ''}{data}.")
-
-
-def _is_usable(number: Any, parent: Any) -> bool:
-    """A bound may be infinite, and an external function may take text."""
-    if isinstance(parent, RelationalExpression):
-        return isinstance(number, numbers.Real) and not math.isnan(number)
-    return _is_finite(number) or (isinstance(number, str) and isinstance(parent, ExternalFunctionExpression))
+        if getattr(node, "is_parameter_type", bool)():
+            value = node(exception=False)
+            return f"Parameter {printable(str(node))} in {place} is {value}. Give it a finite value."
+        return f"The {place} holds {node}. Replace it by a finite number."
+    operands = list(map(Walker().form, node.args))
+    if isinstance(node, DivisionExpression) and operands[1] == 0:
+        what = "a division by zero"
+    elif all(type(each) is float for each in operands):
+        what = f"{node.getname()}({', '.join(f'{each:.15g}' for each in operands[:8])}), which is undefined"
+    elif Walker().form(node) != Walker().form(node):
+        return f"The {place} holds a {type(node).__name__}, which iplop cannot evaluate. Reformulate it."
+    else:
+        what = "numbers that overflow"
+    data = [*(each for each in identify_variables(node) if each.fixed), *identify_mutable_parameters(node)]
+    values = listing((f"{printable(str(leaf))} = {leaf()}" for leaf in data), len(data))
+    return f"The {place} holds {what}. Check its data{': ' if data else ''}{values}."

@@ -4,20 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from pyomo.core.base.external import AMPLExternalFunction
-from pyomo.core.expr.numvalue import NonNumericValue
-
+from pyomo_lop.errors import InputError
 from pyomo_lop.expressions.file import ExternalFunction
+from pyomo_lop.plugin.private import library_of, symbol_of
 from pyomo_lop.plugin.translate.python.user_code import UserCode
 
 if TYPE_CHECKING:
     from pyomo_lop.plugin.translate.python.callbacks import Callback
-
-
-def text_of(operand: Any) -> str | None:
-    """The string that an argument is, if it is one."""
-    value = operand.value if operand.__class__ is NonNumericValue else operand
-    return value if isinstance(value, str) else None
 
 
 class Externals:
@@ -30,13 +23,12 @@ class Externals:
         self._declared: dict[str, tuple[int, str]] = {}
 
     def add_call(self, function: Any, arguments: int) -> int:
-        if not isinstance(function, AMPLExternalFunction):
-            raise TypeError("only compiled functions can be called")
-        index, library = self._declared.setdefault(
-            function._function, (len(self._declared), function._library)
-        )
-        if library != function._library:
-            raise ValueError("two libraries have a function of one name")
+        name, library = symbol_of(function), library_of(function)
+        index, first = self._declared.setdefault(name, (len(self._declared), library))
+        if library != first:
+            raise InputError(
+                f"The external function {name} is in two libraries, {first} and {library}. Use one."
+            )
         self.calls.append((index, arguments))
         return len(self.calls) - 1
 

@@ -1,31 +1,41 @@
 """Expressions as linear terms and trees, and the arithmetic on them.
 
-Each subexpression becomes the simplest of four forms, none of which is changed once it is made:
+Each subexpression becomes the simplest of these forms, none of which is changed once it is made:
 
-    float    a constant, with parameters and fixed variables at their values
-    int      a free variable, by its number
-    Tree     a nonlinear term in prefix order, two entries a node: its opcode, and its value or else its arity
-    Sum      (scale, constant, linear, terms), for scale · (constant + Σ linear[j] · xⱼ + Σ terms)
+    float    a constant, with parameters and fixed variables at their values. NaN if it is undefined.
+    Tree     nodes in prefix order, each an opcode and its value or else its arity. One alone is a variable.
+    Sum      (scale, constant, linear, terms), for scale · (constant + Σ linear[x] · x + Σ terms)
 
-They are built-in types because making them is most of the work. In a tree, variable −1 − k is the walker's
-definition k, and the value of a call or of a string is its number in the walker's `externals`.
+They are built-in types because making them is most of the work, and trees are bytes because NumPy reads
+those as they are. In a tree, variable −1 − k is the walker's definition k, and the value of a call or of a
+string is its number in the walker's `externals`.
 """
 
 from __future__ import annotations
 
-import operator
+import math
 from collections.abc import Sequence
-from typing import Any
+from struct import Struct
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from pyomo_lop.expressions import opcodes as op
-from pyomo_lop.expressions.opcodes import NEGATE, NUMBER, PLUS, SUM, TIMES, VARIABLE
+from pyomo_lop.expressions.opcodes import NUMBER, TIMES
 
-Tree = list[float]
-Sum = tuple[float, float, dict[int, float], Sequence[Tree]]
-Form = float | int | Tree | Sum
+Tree = bytes
+Sum = tuple[float, float, dict[Tree, float], Sequence[Tree]]
+Form: TypeAlias = Any
+"""Told apart by `type(form) is`, which is quicker than isinstance but narrows no union."""
 
-_NO_TERMS: dict[int, float] = {}
-_COMPARISONS = {op.LT: operator.lt, op.LE: operator.le, op.EQ: operator.eq}
+NODE = np.dtype([("code", np.uint8), ("field", float)])
+NODE_SIZE = NODE.itemsize
+pack = Struct("=Bd").pack
+_pack_two = Struct("=BdBd").pack
+_PLUS, _NEGATE, _PRODUCT, _QUOTIENT, _POWER = map(
+    pack, (op.PLUS, op.NEGATE, TIMES, op.DIVIDE, op.POWER), (2, 1, 2, 2, 2)
+)
+_NO_TERMS: dict[Tree, float] = {}
 
 
 class Defined(tuple[Any, ...]):
@@ -34,72 +44,98 @@ class Defined(tuple[Any, ...]):
     reference: Tree
 
 
-def compared(code: int, left: Form, right: Form) -> float | Tree:
-    if isinstance(left, float) and isinstance(right, float):
-        return float(_COMPARISONS[code](left, right))
-    return [code, 2, *tree(left), *tree(right)]
+class Datum(NamedTuple):
+    """A constant that may have another value at the next solve. Only `following.py` makes these."""
+
+    value: float
+    form: Form
+    """Affine in the variables that stand for parameters."""
+    source: Any
+    """The Pyomo expression."""
 
 
 def scaled(form: Form, factor: float) -> Form:
-    if isinstance(form, float):
-        return factor * form
     if factor == 1:  # as every unit is
         return form
     if factor == 0:
         return 0.0
-    if isinstance(form, list):
-        return factor, 0.0, _NO_TERMS, (form,)
-    if isinstance(form, int):
-        return factor, 0.0, {form: 1.0}, ()
-    scale, constant, linear, terms = form
-    return factor * scale, constant, linear, terms
+    if type(form) is float:
+        return factor * form if form else 0.0
+    if type(form) is not bytes:
+        scale, constant, linear, terms = form
+        return factor * scale, constant, linear, terms
+    return (factor, 0.0, {form: 1.0}, ()) if len(form) == NODE_SIZE else (factor, 0.0, _NO_TERMS, (form,))
+
+
+def product(left: Form, right: Form) -> Form:
+    if type(left) is float:
+        return scaled(right, left)
+    if type(right) is float:
+        return scaled(left, right)
+    return _PRODUCT + tree(left) + tree(right)
+
+
+def quotient(left: Form, right: Form) -> Form:
+    if type(right) is not float:
+        return 0.0 if type(left) is float and not left else _QUOTIENT + tree(left) + tree(right)
+    if not right:
+        return math.nan
+    if type(left) is float:
+        return left / right
+    scale, constant, linear, terms = as_sum(left)
+    return scale / right, constant, linear, terms
+
+
+def power(base: Form, exponent: Form) -> Form:
+    if type(exponent) is not float:
+        return _POWER + tree(base) + tree(exponent)
+    if type(base) is not float:
+        return (
+            _POWER + tree(base) + pack(NUMBER, exponent)
+            if exponent not in (0, 1)
+            else base
+            if exponent
+            else 1.0
+        )
+    try:
+        return math.pow(base, exponent)
+    except (ValueError, OverflowError):
+        return math.nan
 
 
 def as_sum(form: Form) -> Sum:
-    if isinstance(form, tuple):
+    if type(form) is float:
+        return 1.0, form, _NO_TERMS, ()
+    if type(form) is not bytes:
         return form
-    if isinstance(form, list):
-        return 1.0, 0.0, {}, (form,)
-    return (1.0, form, {}, ()) if isinstance(form, float) else (1.0, 0.0, {form: 1.0}, ())
+    return (1.0, 0.0, {form: 1.0}, ()) if len(form) == NODE_SIZE else (1.0, 0.0, _NO_TERMS, (form,))
 
 
 def tree(form: Form) -> Tree:
-    if isinstance(form, list):
+    if type(form) is bytes:
         return form
-    if not isinstance(form, tuple):
-        return [VARIABLE if isinstance(form, int) else NUMBER, form]
-    if form.__class__ is Defined:
+    if type(form) is float:
+        return pack(NUMBER, form)
+    if type(form) is Defined:
         return form.reference
     scale, constant, linear, terms = form
-    nodes: Tree = []
-    count = len(terms)
-    for j, factor in linear.items():
+    parts = []
+    for x, factor in linear.items():
         if factor:
-            nodes += (VARIABLE, j) if factor == 1 else (TIMES, 2, NUMBER, factor, VARIABLE, j)
-            count += 1
-    if not count:
-        return [NUMBER, scale * constant]  # Every variable has cancelled.
-    for term in terms:
-        nodes += term
+            parts.append(
+                x if factor == 1 else (_NEGATE if factor == -1 else _pack_two(TIMES, 2, NUMBER, factor)) + x
+            )
+    parts += terms
+    if not parts:
+        return pack(NUMBER, scale * constant)
     if constant:
-        nodes += NUMBER, constant
-        count += 1
-    return _headed(nodes, count, scale)
+        parts.append(pack(NUMBER, constant))
+    return total(parts, scale)
 
 
 def total(terms: Sequence[Tree], scale: float) -> Tree:
     """scale · Σ terms, of which there is at least one."""
-    if len(terms) == 1:
-        return terms[0] if scale == 1 else _headed([*terms[0]], 1, scale)
-    nodes: Tree = []
-    for term in terms:
-        nodes += term
-    return _headed(nodes, len(terms), scale)
-
-
-def _headed(nodes: Tree, count: int, scale: float) -> Tree:
-    if count > 1:
-        nodes[:0] = PLUS if count == 2 else SUM, count
-    if scale != 1:
-        nodes[:0] = (NEGATE, 1) if scale == -1 else (TIMES, 2, NUMBER, scale)
-    return nodes
+    head = b"" if scale == 1 else _NEGATE if scale == -1 else _pack_two(TIMES, 2, NUMBER, scale)
+    if (count := len(terms)) == 1:
+        return head + terms[0]
+    return b"".join((head, _PLUS if count == 2 else pack(op.SUM, count), *terms))

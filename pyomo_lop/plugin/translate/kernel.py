@@ -1,4 +1,4 @@
-"""The active parts of a `pyomo.kernel` model."""
+"""The complementarity conditions of a `pyomo.kernel` model, which has no class for them."""
 
 from __future__ import annotations
 
@@ -6,55 +6,34 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyomo.core.expr import inequality
-from pyomo.core.kernel.block import IBlock
-from pyomo.core.kernel.constraint import IConstraint
-from pyomo.core.kernel.objective import IObjective
-from pyomo.core.kernel.sos import ISOS
-from pyomo.core.kernel.suffix import ISuffix
 from pyomo.core.kernel.variable import IVariable
 from pyomo.mpec import Complementarity
 from pyomo.mpec.complementarity import ComplementarityTuple
 
-from pyomo_lop.errors import InputError
-from pyomo_lop.plugin.translate.components import ADVICE, Components, name_of, only_objective
+from pyomo_lop.errors import InputError, printable
+from pyomo_lop.plugin.private import partner_id
 
 
 @dataclass(eq=False)
 class Condition:
-    """What the translation reads of a Complementarity, for which the kernel has no class."""
+    """What the translation reads of a Complementarity."""
 
     name: str
     _args: tuple[Any, Any]
     constraint: Any = None
     """The marked constraint that it came from, which takes its dual."""
 
-    def parent_component(self) -> Condition:
-        return self
 
-
-def gather_kernel(model: Any) -> Components:
-    if not model.active:
-        raise InputError("The block is deactivated. Call its activate() first.")
-    found = Components(model, is_kernel=True)
-    if (sos := next(model.components(ISOS), None)) is not None:
-        raise InputError(f"{name_of(sos)} {ADVICE['SOSConstraint']}")
-    found.objective = only_objective(list(model.components(IObjective)))
-    constraints = list(model.components(IConstraint))
-    found.constraints = [each for each in constraints if not hasattr(each, "_complementarity")]
-    if len(found.constraints) < len(constraints):
-        variables = {id(each): each for each in model.components(IVariable, active=None)}
-        found.conditions += [
-            _marked(each, variables) for each in constraints if hasattr(each, "_complementarity")
-        ]
-    blocks = [model]
+def kernel_conditions(blocks: list[Any], marked: list[Any]) -> list[Condition]:
+    """Those of the constraints that are marked for Pyomo's writer, and of the blocks, outermost first."""
+    model = blocks[0]
+    variables = {id(each): each for each in model.components(IVariable, active=None)} if marked else {}
+    conditions = [_marked(each, variables) for each in marked]
     for block in blocks:
-        blocks += block.components(IBlock, descend_into=False)
-        for suffix in block.components(ISuffix, descend_into=False):
-            found.suffixes.setdefault(suffix.storage_key, []).append(suffix)
         for name, held in vars(block).items():
             if not name.startswith("_"):
-                found.conditions += _conditions(name if block is model else f"{block.name}.{name}", held)
-    return found
+                conditions += _conditions(name if block is model else f"{block.name}.{name}", held)
+    return conditions
 
 
 def _conditions(name: str, held: Any) -> list[Condition]:
@@ -75,10 +54,12 @@ def _conditions(name: str, held: Any) -> list[Condition]:
     ]
 
 
-def _marked(constraint: Any, variables: dict[int, Any]) -> Condition:
+def _marked(constraint: Any, variables: dict[Any, Any]) -> Condition:
     """Pyomo's writer pairs a constraint that has `_complementarity` with the variable whose id is `_vid`."""
-    if (variable := variables.get(getattr(constraint, "_vid", 0))) is None:
-        raise InputError(f"The `_vid` of {name_of(constraint)} is not the id of a variable of this model.")
+    if (variable := variables.get(partner_id(constraint))) is None:
+        raise InputError(
+            f"The `_vid` of {printable(str(constraint.name))} is not the id of a variable of this model."
+        )
     lower, body, upper = constraint.to_bounded_expression()
     function = body - lower if lower is not None else body if upper is None else upper - body
     if variable.has_lb() or variable.has_ub():

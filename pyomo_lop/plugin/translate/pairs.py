@@ -14,16 +14,32 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
-from pyomo.common.numeric_types import native_types
-from pyomo.core.base import Constraint, Var, value
+from pyomo.common.numeric_types import native_numeric_types, native_types
+from pyomo.core.base import Constraint, Reals, Var
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
 from pyomo.core.expr.numvalue import NumericValue
 
 from pyomo_lop.errors import InputError, listing
+from pyomo_lop.plugin import private
 from pyomo_lop.plugin.translate.components import Components, name_of
-from pyomo_lop.plugin.translate.rows import ExtraVariables, Row, is_number, is_variable
+from pyomo_lop.plugin.translate.rows import Row
+from pyomo_lop.plugin.translate.walker import Walker
 
 _LOGGER = logging.getLogger("pyomo_lop")
+
+
+class Auxiliary(VarData):
+    """A variable outside the user's model."""
+
+    def __init__(self, condition: Any) -> None:
+        super().__init__()
+        self.condition, self.domain = condition, Reals
+
+    def getname(self, *arguments: Any, **settings: Any) -> str:
+        return f"{self.condition.name} (auxiliary variable)"
+
+    __str__ = getname
 
 
 class _Side(NamedTuple):
@@ -56,7 +72,7 @@ class Pairing:
     constraints: list[Any]
     """The model's constraints that are not half of a pair."""
     rows: list[Row] = field(default_factory=list)
-    auxiliaries: ExtraVariables = field(default_factory=lambda: ExtraVariables(" (auxiliary variable)"))
+    auxiliaries: list[Auxiliary] = field(default_factory=list)
     unpaired: list[Unpaired] = field(default_factory=list)
     deciding: list[Any] = field(default_factory=list)
     """Variables that may give other rows once they are fixed or freed."""
@@ -82,7 +98,7 @@ def pair_up(components: Components, prefer_fixed: bool = False) -> Pairing:
         if other.bounds:
             slips.append(condition)
         function = first.arg(0) - first.arg(1)
-        if is_variable(other.body):
+        if _is_variable(other.body):
             pairing.unpaired.append(Unpaired(condition, other.body, function))
         if not _drops_out(other, pairing):
             pairing.rows.append(Row(condition, function, 0, 0))
@@ -94,7 +110,7 @@ def pair_up(components: Components, prefer_fixed: bool = False) -> Pairing:
         )
     taken: set[int] = set()
     # Conditions with no choice of variable go first.
-    conditions.sort(key=lambda entry: sum(is_variable(reading.box.body) for reading in entry[1]))
+    conditions.sort(key=lambda entry: sum(_is_variable(reading.box.body) for reading in entry[1]))
     for condition, readings in conditions:
         _add_pair(condition, readings, taken, prefer_fixed, pairing)
     return pairing
@@ -103,7 +119,7 @@ def pair_up(components: Components, prefer_fixed: bool = False) -> Pairing:
 def _add_pair(
     condition: Any, readings: list[_Reading], taken: set[int], prefer_fixed: bool, pairing: Pairing
 ) -> None:
-    boxed = [each for each in readings if is_variable(each.box.body)]
+    boxed = [each for each in readings if _is_variable(each.box.body)]
     direct = [each for each in boxed if id(each.box.body) not in taken]
     # A fixed variable drops a second condition too, if that has no other variable.
     fixed = [each for each in direct or boxed if _drops_out(each.box, pairing)]
@@ -125,13 +141,13 @@ def _add_pair(
         partner = box.body
         taken.add(id(partner))
     else:
-        partner = pairing.auxiliaries.add(condition)
+        pairing.auxiliaries.append(partner := Auxiliary(condition))
         pairing.rows.append(Row(condition, partner - box.body, 0, 0, role=" (auxiliary equation)"))
     pairing.rows.append(Row(condition, _oriented(function, box), box.lower, box.upper, partner))
 
 
 def _drops_out(box: _Side, pairing: Pairing) -> bool:
-    if not is_variable(box.body):
+    if not _is_variable(box.body):
         return False
     pairing.deciding.append(box.body)
     if box.body.fixed:
@@ -143,10 +159,25 @@ def _covers(box: _Side) -> bool:
     """Whether the variable's own bounds allow all of the box. A box with no bounds stands for its own."""
     if not box.bounds:
         return True
-    lower, upper = box.body.bounds
-    return (lower is None or (box.lower is not None and lower <= value(box.lower))) and (
-        upper is None or (box.upper is not None and upper >= value(box.upper))
+    try:
+        lower, upper = box.body.bounds
+    except ValueError:  # A bound is unusable, which the translation will say.
+        return True
+    return (lower is None or (box.lower is not None and lower <= _value(box.lower))) and (
+        upper is None or (box.upper is not None and upper >= _value(box.upper))
     )
+
+
+def _value(term: Any) -> float:
+    return term if _is_number(term) else Walker().constant(term)
+
+
+def _is_number(term: Any) -> bool:
+    return type(term) in native_numeric_types
+
+
+def _is_variable(term: Any) -> bool:
+    return not _is_number(term) and term.is_variable_type()
 
 
 def _oriented(function: _Side, box: _Side) -> Any:
@@ -162,9 +193,9 @@ def _oriented(function: _Side, box: _Side) -> Any:
 
 
 def _arguments(condition: Any) -> tuple[Any, Any]:
-    if not hasattr(condition, "_args"):
+    if (sides := private.sides_of(condition)) is None:
         raise InputError(f"Complementarity {name_of(condition)} is empty. Give it complements(a, b).")
-    return condition._args
+    return sides
 
 
 def _readings(condition: Any, first: Any, second: Any) -> list[_Reading]:
@@ -196,7 +227,7 @@ def _side(condition: Any, relation: Any) -> _Side:
         return _Side(_finite(lower, -math.inf), body, _finite(upper, math.inf))
     if kind is EqualityExpression:
         return _Side(0, relation.arg(0) - relation.arg(1), 0)
-    if is_number(relation) or (isinstance(relation, NumericValue) and not relation.is_indexed()):
+    if _is_number(relation) or (isinstance(relation, NumericValue) and not relation.is_indexed()):
         return _Side(None, relation, None)
     raise InputError(
         f"Complementarity {name_of(condition)} has the side {relation}, which is not an expression or an "
@@ -209,7 +240,7 @@ def _inequality(smaller: Any, larger: Any) -> _Side:
     from_below = _Side(_finite(smaller, -math.inf), larger, None)
     from_above = _Side(None, smaller, _finite(larger, math.inf))
     if _is_fixed(smaller):
-        only_smaller_is_variable = is_variable(smaller) and not is_variable(larger)
+        only_smaller_is_variable = _is_variable(smaller) and not _is_variable(larger)
         return from_above if only_smaller_is_variable and _is_fixed(larger) else from_below
     return from_above if _is_fixed(larger) else _Side(0, larger - smaller, None)
 
@@ -229,7 +260,7 @@ def _is_fixed(term: Any) -> bool:
 
 
 def _finite(bound: Any, infinity: float) -> Any:
-    return None if is_number(bound) and bound == infinity else bound
+    return None if _is_number(bound) and bound == infinity else bound
 
 
 def _transformed_conditions(components: Components, pairing: Pairing) -> list[tuple[Any, list[_Reading]]]:
@@ -246,14 +277,14 @@ def _transformed_conditions(components: Components, pairing: Pairing) -> list[tu
         if _was_made_from_a_fixed_variable(block, pairing):
             halves.update(block.component_data_objects(Constraint))
             continue
-        if hasattr(half, "_complementarity"):
-            variable = by_id.get(half._vid)
+        if private.is_marked_for_writer(half):
+            variable = by_id.get(private.partner_id(half) or 0)
             if variable is None:
                 raise InputError(
                     f"{name_of(block)} lost its variable when the model was copied after mpec.nl. "
                     "Solve the model without that transformation."
                 )
-        elif hasattr(half, "_complementarity_type"):
+        elif private.is_in_standard_form(half):
             variable = block.v
         else:
             continue
@@ -270,5 +301,5 @@ def _transformed_conditions(components: Components, pairing: Pairing) -> list[tu
 def _was_made_from_a_fixed_variable(block: Any, pairing: Pairing) -> bool:
     """The transformations hide such a variable in an equation, so its condition would not drop out."""
     boxes = [_side(block, argument) for argument in _arguments(block)]
-    boxes = [box for box in boxes if box.bounds and is_variable(box.body)]
+    boxes = [box for box in boxes if box.bounds and _is_variable(box.body)]
     return bool(boxes) and all([_drops_out(box, pairing) for box in boxes])  # noqa: C419 (each is recorded)

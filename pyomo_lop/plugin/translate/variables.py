@@ -1,44 +1,95 @@
-"""The bounds and the order of the variables in use, at a cost that the unused ones do not raise."""
+"""The values, bounds and order of the variables in use, at a cost that the unused ones do not raise."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from pyomo.core.base.enums import SortComponents
 
-from pyomo_lop.arrays import Indices
+from pyomo_lop.arrays import Indices, Vector, all_finite
+from pyomo_lop.errors import InputError, listing
+from pyomo_lop.expressions.indexing import some, where
+from pyomo_lop.nl.parse.tables import with_infinite_bounds
+from pyomo_lop.plugin import private
+from pyomo_lop.plugin.translate.components import name_of
+from pyomo_lop.plugin.translate.walker import Walker
 
-_PLAIN = frozenset((type(None), float, int, np.float64))
+_PLAIN = frozenset((float, int, np.float64))
+# Pyomo's writer lets a fixed value lie this far outside its variable's bounds.
+_FIXED_VALUE_TOLERANCE = 1e-8
 _MOST_PASSED_OVER = 16
 """Members of a Var that may be looked at for each one that is used."""
 
 
-class Bounds:
-    """Pyomo's own `bounds` works out those of the domain for every variable, at ten times the cost."""
+def numbers(terms: Sequence[Any], missing: float) -> Vector:
+    """The values of numbers and of expressions in parameters. None stands for `missing`."""
+    given = [missing if term is None else term for term in terms]
+    if not _PLAIN.issuperset(map(type, given)):
+        constant = Walker().constant
+        given = [term if type(term) in _PLAIN else constant(term) for term in given]
+    return np.array(given, float)
 
-    def __init__(self) -> None:
-        self._of_domains: dict[int, tuple[float, float]] = {}
 
-    def of(self, variable: Any) -> tuple[float, float]:
-        try:
-            domain = variable._domain
-        except AttributeError:  # A kernel variable has its domain's bounds as its own.
-            lower, upper = variable.bounds
-            return -math.inf if lower is None else lower, math.inf if upper is None else upper
-        if (limits := self._of_domains.get(id(domain))) is None:
-            least, most = domain.bounds()
-            limits = -math.inf if least is None else least, math.inf if most is None else most
-            self._of_domains[id(domain)] = limits
-        floor, ceiling = limits
-        lower, upper = variable._lb, variable._ub
-        if lower.__class__ not in _PLAIN or upper.__class__ not in _PLAIN:
-            lower, upper = variable.bounds
-        return (
-            floor if lower is None or lower < floor else lower,
-            ceiling if upper is None or upper > ceiling else upper,
+def start_of(variables: list[Any]) -> Vector:
+    start = numbers(list(map(attrgetter("value"), variables)), 0.0)
+    if not all_finite(start):
+        variable = variables[np.isfinite(start).argmin()]
+        raise InputError(
+            f"Variable {name_of(variable)} starts at {variable.value}. Give it a finite value, or None."
         )
+    return start
+
+
+def bounds_of(variables: list[Any], may_be_integer: bool = False) -> tuple[Vector, Vector]:
+    """Their own, within those of their domains."""
+    lower = numbers(private.lower_bounds(variables), -math.inf)
+    upper = numbers(private.upper_bounds(variables), math.inf)
+    domains = private.domains(variables)
+    keys = list(map(id, domains))
+    examples = dict(zip(keys, variables, strict=True))
+    if not may_be_integer and not all(
+        map(_is_continuous, variables if id(None) in examples else examples.values())
+    ):
+        _refuse_integers(variables)
+    examples.pop(id(None), None)
+    limits = {key: each.domain.bounds() for key, each in examples.items()}
+    if any(each != (None, None) for each in limits.values()):
+        place = {key: k for k, key in enumerate((*limits, id(None)))}
+        places, (least, most) = [place[key] for key in keys], zip(*limits.values(), (None, None), strict=True)
+        lower = np.maximum(lower, numbers(least, -math.inf).take(places))
+        upper = np.minimum(upper, numbers(most, math.inf).take(places))
+    if some(unusable := ~((lower < math.inf) & (upper > -math.inf))):
+        k = unusable.argmax()
+        raise InputError(
+            f"A bound of variable {name_of(variables[k])} is unusable: they are {lower[k]} and {upper[k]}. "
+            "Give it a number, or None."
+        )
+    return with_infinite_bounds(lower, upper)
+
+
+def _is_continuous(variable: Any) -> bool:
+    return variable.is_continuous()
+
+
+def _refuse_integers(variables: list[Any]) -> None:
+    discrete = [variable for variable in variables if not variable.is_continuous()]
+    raise InputError(
+        f"Integer variables are not supported: {listing(map(name_of, discrete), len(discrete))}. "
+        "Fix them, relax them with TransformationFactory('core.relax_integer_vars'), "
+        "or use a mixed-integer solver."
+    )
+
+
+def outside_their_bounds(fixed: list[Any]) -> list[Any]:
+    if not fixed:
+        return []
+    values, (lower, upper) = numbers([each.value for each in fixed], math.nan), bounds_of(fixed, True)
+    is_outside = (values < lower - _FIXED_VALUE_TOLERANCE) | (values > upper + _FIXED_VALUE_TOLERANCE)
+    return [fixed[k] for k in where(is_outside).tolist()]
 
 
 def container_of(member: Any) -> Any:
@@ -52,16 +103,15 @@ def container_of(member: Any) -> Any:
 def in_index_order(variables: list[Any]) -> Indices:
     """Their positions, Var by Var. The members of one follow its index, unless few of them are used."""
     groups: dict[int, list[int]] = {}
-    for position, variable in enumerate(variables):
-        groups.setdefault(id(container_of(variable)), []).append(position)
+    for position, container in enumerate(map(id, map(container_of, variables))):
+        groups.setdefault(container, []).append(position)
     order: list[int] = []
     for group in groups.values():
-        if len(group) > 1:
-            component = container_of(variables[group[0]])
-            if len(component) <= _MOST_PASSED_OVER * len(group):
-                positions = {id(variables[position]): position for position in group}
-                members = map(id, component.values(SortComponents.ORDERED_INDICES))
-                order += [positions.pop(member) for member in members if member in positions]
-                group = [*positions.values()]  # those that were deleted from it
+        component = container_of(variables[group[0]]) if len(group) > 1 else None
+        if component is not None and len(component) <= _MOST_PASSED_OVER * len(group):
+            positions = {id(variables[position]): position for position in group}
+            members = map(id, component.values(SortComponents.ORDERED_INDICES))
+            order += [positions.pop(member) for member in members if member in positions]
+            group = [*positions.values()]  # those that were deleted from it
         order += group
     return np.array(order, np.intp)

@@ -1,37 +1,56 @@
-"""The direct translation against Pyomo's writer."""
+"""The translation against Pyomo's writer, and what goes beyond that."""
 
 import math
 import random
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo.common.errors import InfeasibleConstraintException
+from plugin_support import near, solve, solve_optimally
+from pyomo.common.errors import InvalidValueError
+from pyomo.core.expr import numeric_expr
+from pyomo.core.expr.numeric_expr import MaxExpression
+from pyomo.repn.plugins.nl_writer import NLWriter
 
 import models
-from pyomo_lop import nl
-from pyomo_lop.errors import EvaluationError, InputError
+from pyomo_lop import InputError, Status, nl, sensitivity, solve_nl
+from pyomo_lop.errors import EvaluationError
 from pyomo_lop.nl.asl.suitability import examine
+from pyomo_lop.plugin import private
+from pyomo_lop.plugin.translate.changes import TrackedModel
 from pyomo_lop.plugin.translate.components import gather
-from pyomo_lop.plugin.translate.direct import write_directly
+from pyomo_lop.plugin.translate.export import keep_files
 from pyomo_lop.plugin.translate.pairs import pair_up
-from pyomo_lop.plugin.translate.parameters import Lifting
-from pyomo_lop.plugin.translate.writing import ModelView, write
+from pyomo_lop.plugin.translate.translation import translate
 
 
-def arguments(model, lift=False):
-    components = gather(model)
-    pairing = pair_up(components)
-    required = [row.partner for row in pairing.rows if row.partner is not None]
-    if not lift:
-        return (
-            ModelView(components.objective, pairing.constraints + pairing.rows),
-            required,
-            [pairing.auxiliaries],
+def translated(model):
+    return translate(gather(model), "numpy")
+
+
+def written(model):
+    with tempfile.TemporaryDirectory() as folder:
+        with open(path := Path(folder, "stub.nl"), "w", newline="") as stream:
+            info = NLWriter().write(
+                model, stream, linear_presolve=False, scale_model=False, skip_trivial_constraints=False
+            )
+        return SimpleNamespace(file=nl.read_nl(path), variables=info.variables, rows=info.constraints)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def conditions_on_a_variable():
+    """If the writer's first condition holds only parameters, it takes every later one for a constant."""
+    written(
+        small_model(
+            lambda m: sum(
+                pyo.Expr_if(each, m.x, 0) for each in (m.x <= 0, m.x == 0, pyo.inequality(0, m.x, 1))
+            )
         )
-    lifting = Lifting()
-    view = lifting.view(components.objective, pairing)
-    return view, required + lifting.slots.variables, [pairing.auxiliaries, lifting.slots]
+    )
 
 
 def close(actual, expected):
@@ -68,7 +87,7 @@ def compare(direct, written):
         close(ours.row_lower, theirs.row_lower)
         close(ours.row_upper, theirs.row_upper)
     assert examine(ours).suitable >= examine(theirs).suitable
-    assert ours.names.variable(0) == theirs.names.variable(0)
+    assert ours.names.variable(0) == written.variables[0].name
 
     rng = np.random.default_rng(0)
     x, y = ours.start + rng.uniform(0.01, 0.1, ours.n), rng.normal(size=ours.m)
@@ -83,9 +102,14 @@ def compare(direct, written):
 
 @pytest.mark.parametrize("name", models.CASES)
 def test_catalogue(name):
-    model = models.CASES[name].build()
-    given = arguments(model)
-    compare(write_directly(*given), write(*given))
+    """The writer knows no pairs, so both get the functions of those as plain rows."""
+    components, flat = gather(model := models.CASES[name].build()), pyo.ConcreteModel(model.name)
+    pairing, flat.rows = pair_up(components), pyo.ConstraintList()
+    for row in pairing.constraints + pairing.rows:
+        flat.rows.add(row.expr if hasattr(row, "expr") else (0, row.body, None))
+    if components.objective is not None:
+        flat.objective = pyo.Objective(expr=components.objective.expr, sense=components.objective.sense)
+    compare(translated(flat), written(flat))
 
 
 def random_model(rng):
@@ -150,19 +174,66 @@ def random_model(rng):
     return m
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("lift", [False, True])
-def test_random_models(lift, seeds=range(400)):
-    compared = 0
+def random_models(seeds):
     for seed in seeds:
         try:
-            model = random_model(random.Random(seed))
+            yield random_model(random.Random(seed))
         except (ArithmeticError, TypeError, ValueError):
             continue
-        given = arguments(model, lift)
-        if direct := write_directly(*given):
-            compared += compare(direct, write(*given))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_random_models(seeds=range(400)):
+    compared = 0
+    for model in random_models(seeds):
+        try:
+            ours = translated(model)
+        except InputError:
+            with pytest.raises((InputError, ArithmeticError, TypeError, ValueError)):
+                written(model)
+        else:
+            with suppress(InvalidValueError):  # The writer keeps some undefined terms that have a factor 0.
+                compared += bool(ours.variables) and compare(ours, written(model))
     assert compared > len(seeds) / 3
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_translation_that_follows_new_values_is_the_fresh_one(seeds=range(400)):
+    followed, rng = 0, random.Random(0)
+    for model in random_models(seeds):
+        try:
+            tracked = TrackedModel(gather(model), "numpy")
+            for each in rng.sample([*model.p.values(), *model.fixed.values()], 2):
+                each.value = rng.choice([0, 1, 2, 2])
+            fresh = translated(model)
+        except InputError:
+            continue
+        if not (vectors := tracked.vectors(gather(model), "numpy")):
+            continue
+        kept, problem = tracked.translation, tracked.translation.problem(**vectors)
+        columns, rows = kept.columns_of(fresh.variables), [kept.rows.index(row) for row in fresh.rows]
+        assert (len(kept.free), problem.m) == (fresh.file.n, fresh.file.m)
+        x = problem.start + 0.05 * (np.arange(problem.n) < len(kept.free))
+        try:
+            objective, values = fresh.problem().functions.values(x[columns])
+        except EvaluationError:
+            continue
+        close(problem.functions.values(x)[0], objective)
+        close((problem.functions.values(x)[1] - problem.row_upper)[rows], values - fresh.file.row_upper)
+        followed += 1
+    assert followed > len(seeds) / 5
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_kept_files_hold_the_same_functions(tmp_path):
+    for model in small_model(shared), *random_models(range(40)):
+        try:
+            ours = translated(model)
+        except InputError:
+            continue
+        if ours.variables:
+            kept = nl.read_nl(keep_files(model, tmp_path))
+            compare(ours, SimpleNamespace(file=kept, variables=ours.variables, rows=ours.rows))
 
 
 def small_model(body):
@@ -186,7 +257,7 @@ def small_model(body):
 )
 def test_rows_that_simplify_are_linear(body, columns, coefficients, upper):
     model = small_model(body)
-    direct = write_directly(*arguments(model))
+    direct = translated(model)
     assert "".join(variable.name for variable in direct.variables) == columns
     assert direct.file.linear_outputs.tolist() == [True, False]
     assert direct.file.linear.values[:-1].tolist() == coefficients
@@ -221,33 +292,31 @@ def unused_definition(m):
 )
 def test_conditions_and_shared_expressions(body):
     model = small_model(body)
-    given = arguments(model)
-    assert compare(write_directly(*given), write(*given))
+    assert compare(translated(model), written(model))
 
 
 def test_a_shared_expression_is_not_repeated_at_each_use():
-    direct, written = (route(*arguments(small_model(shared))).file for route in (write_directly, write))
-    assert direct.forest.size < 3 * written.forest.size
+    ours, theirs = (route(small_model(shared)).file for route in (translated, written))
+    assert ours.forest.size < 3 * theirs.forest.size
 
 
 def test_an_operand_whose_variables_all_cancel_is_a_constant():
-    file = write_directly(*arguments(small_model(lambda m: m.y * pyo.cos(m.x + 1 - m.x)))).file
+    file = translated(small_model(lambda m: m.y * pyo.cos(m.x + 1 - m.x))).file
     assert file.n == 2
     close(nl.make_problem(file).functions.values(np.array([2.0, 2.0]))[1], [2 * math.cos(1)])
 
 
 def test_a_variable_that_cancels_behind_a_constant_operand_is_kept_from_asl():
     model = small_model(lambda m: ((m.z + 1 - m.z) * m.x - m.x + m.y) * m.z)
-    assert not examine(write_directly(*arguments(model)).file).suitable
+    assert not examine(translated(model).file).suitable
 
 
 def test_unused_members_of_a_variable_are_not_looked_at(monkeypatch):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(100))
     m.row = pyo.Constraint(expr=m.x[70] * m.x[3] == 1)
-    given = arguments(m)
     monkeypatch.setattr(type(m.x), "values", None)
-    assert len(write_directly(*given).variables) == 2
+    assert len(translated(m).variables) == 2
 
 
 def nested(m):
@@ -265,11 +334,75 @@ def doubling(m):
 
 
 @pytest.mark.parametrize("body", [nested, doubling])
-def test_deep_models_are_left_to_the_writer(body):
+def test_deep_models(body):
     model = small_model(body)
-    given = arguments(model)
-    assert write_directly(*given) is None
-    assert write(*given).file.m == 1
+    assert compare(translated(model), written(model))
+
+
+def largest_of_two(depth):
+    m = pyo.ConcreteModel()
+    m.x, m.p = pyo.Var(), pyo.Param(initialize=1, mutable=True)
+    body = MaxExpression((m.x, m.p - m.x))
+    for _ in range(depth):
+        body = (body + m.p) * 0.5 * 2 - m.p
+    m.cost = pyo.Objective(expr=body)
+    return m
+
+
+@pytest.mark.parametrize("name", ["iplop", "iplop_persistent"])
+def test_max_at_any_depth(name):
+    m, opt = largest_of_two(3000), pyo.SolverFactory(name)
+    for m.p.value in 1, 4:
+        opt.solve(m)
+        assert m.x.value == near(m.p.value / 2)
+    assert sensitivity(m, m.p).derivative(m.x, m.p) == near(0.5)
+
+
+def test_max_in_kept_files_and_beside_a_variable_fixed_outside_its_bounds(tmp_path):
+    m = largest_of_two(0)
+    assert solve_nl(keep_files(m, tmp_path)).objective == near(0.5)
+    m.x.fix(3), m.x.setub(2)
+    result = solve(m)
+    assert result.status is Status.INFEASIBLE and "x (the bounds of a fixed variable)" in result.message
+
+
+def test_classes_of_the_users_own():
+    class Product(numeric_expr.ProductExpression):
+        pass
+
+    class Strange(numeric_expr.NumericExpression):
+        args = property(lambda self: self.held)
+
+        def __init__(self, held):
+            self.held = held
+
+        def nargs(self):
+            return 1
+
+    m = small_model(lambda m: -Product((m.z, m.p + 1)) + 5)
+    assert solve_optimally(m).objective == near(4)
+    m.row.set_value(Strange((m.x,)) <= 1)
+    with pytest.raises(InputError, match="constraint row holds a Strange"):
+        solve(m)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        lambda m: m.p * pyo.log(m.p) * m.x,
+        lambda m: pyo.Expr_if(m.p > 0, m.x / m.p, 0),
+        lambda m: m.x * pyo.exp(-(m.p + math.inf)),
+        lambda m: pyo.Expr_if(m.z <= m.p + math.inf, 0, 9),
+    ],
+)
+@pytest.mark.parametrize("name", ["iplop", "iplop_persistent"])
+def test_an_unusable_constant_that_drops_out_is_no_fault(body, name):
+    assert pyo.SolverFactory(name).solve(small_model(lambda m: body(m) + 5 - m.z)).iplop.objective == near(4)
+
+
+def test_a_missing_private_name_is_reported():
+    with pytest.raises(ImportError, match=r"private attribute _lb, which Pyomo 6\."):
+        private.lower_bounds([object()])
 
 
 @pytest.mark.parametrize(
@@ -279,7 +412,6 @@ def test_deep_models_are_left_to_the_writer(body):
         lambda m: m.p.set_value(math.inf),
         lambda m: m.p.set_value(-2),
         lambda m: m.x.fix(None),
-        lambda m: (m.x.setub(0), m.x.fix()),
         lambda m: m.x.setlb(math.nan),
         lambda m: m.x.setlb(math.inf),
         lambda m: m.x.set_value(math.nan),
@@ -290,18 +422,17 @@ def test_deep_models_are_left_to_the_writer(body):
         lambda m: m.row.set_value(1e200 * (1e200 * m.x**2) <= 1),
     ],
 )
-def test_faults_are_left_to_the_writer(spoil):
+def test_what_the_writer_refuses_is_refused(spoil):
     model = small_model(lambda m: m.x * pyo.log(m.p + 2) + m.y)
     spoil(model)
-    given = arguments(model)
-    assert write_directly(*given) is None
-    with pytest.raises((InputError, InfeasibleConstraintException, ArithmeticError, TypeError, ValueError)):
-        write(*given)
+    with pytest.raises(InputError, match=r"\b(row|x)\b"):
+        translated(model)
+    with pytest.raises((InputError, ArithmeticError, TypeError, ValueError)):
+        written(model)
 
 
-def test_the_writer_may_drop_the_only_row_that_uses_an_expression():
+def test_the_only_row_that_uses_an_expression_may_drop_out():
     model = small_model(lambda m: m.x * m.y)
     model.e = pyo.Expression(expr=pyo.sin(model.x) + model.y)
     model.free = pyo.Constraint(expr=model.e <= math.inf)
-    given = arguments(model)
-    assert compare(write_directly(*given), write(*given))
+    assert compare(translated(model), written(model))
