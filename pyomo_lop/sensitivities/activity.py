@@ -81,6 +81,8 @@ def _is_at_limit(system: HeldSystem, margins: Margins) -> Mask:
     x, step = np.abs(margins.values[:n]), system.newton_step[:n]
     distances, terms = margins.distances * margins.sizes, abs(jacobian) @ x
     errors = 2 * np.abs(np.concatenate((step, jacobian @ step))) + _NEGLIGIBLE * np.concatenate((x, terms))
+    rounding = system.rounding(np.concatenate((_gradient_terms(system, x), terms)))
+    errors += np.concatenate((rounding, abs(jacobian) @ rounding))
     # A trace of 1e-12 is no zero if some equation turns on it.
     shares = np.maximum(
         _largest_shares(jacobian, terms, system.held[n:]),

@@ -56,7 +56,7 @@ class Linearisation:
         self._system = activity.system
         self.error = self._system.newton_step[: problem.n]
         """How far x still is from the exact solution."""
-        self._barred: list[tuple[Mask, str]] = []
+        self._refused: list[tuple[Mask, str]] = []
         """Parameters by which nothing has a derivative."""
         self._changes = self._chosen_shifts(shifts)
         """One row for each parameter."""
@@ -64,14 +64,14 @@ class Linearisation:
         for system in filter(None, (activity.system, activity.opposite)):
             for direction in system.flat:
                 self._flat.append((direction, reason := self._describe(system, direction)))
-                self._bar(direction.reaches(self._changes), reason)
+                self._refuse(direction.reaches(self._changes), reason)
         self._weak = np.flatnonzero(activity.is_weak)
-        self._stirred: dict[int, tuple[Answer, str] | None] = {}
+        self._reaches: dict[int, tuple[Answer, str] | None] = {}
 
     @property
     def is_regular(self) -> bool:
         """Whether every derivative exists."""
-        return not (self._flat or self._barred or self._weak.size)
+        return not (self._flat or self._refused or self._weak.size)
 
     def column(self, steps: Vector) -> Vector:
         """(dx, −dμ) for these steps of the parameters."""
@@ -98,33 +98,31 @@ class Linearisation:
         force = gradients.T @ self._random_weights(gradients)
         return self._system.probe(np.pad(force, (0, self.size - force.size))).reaches(self._changes)
 
-    def bar_switches(self, gradients: sparse.csr_array, places: Callable[[], str]) -> None:
+    def refuse_switching(self, gradients: sparse.csr_array, places: Callable[[], str]) -> None:
         if (moving := self.moving(gradients)).any():
-            self._bar(moving, f"a condition, rounding or kink in {places()} switches at the solution")
+            self._refuse(moving, f"a condition, rounding or kink in {places()} switches at the solution")
 
     def doubts(self, outputs: sparse.csr_array, parameters: Indices) -> list[Doubt]:
         """The masks are over the rows of `outputs`, and over `parameters`."""
         every_output, every_parameter = np.ones(outputs.shape[0], bool), np.ones(parameters.size, bool)
-        found = [Doubt(every_output, barred[parameters], reason) for barred, reason in self._barred]
+        found = [Doubt(every_output, refused[parameters], reason) for refused, reason in self._refused]
         found += [Doubt(flat.reaches(outputs), every_parameter, reason) for flat, reason in self._flat]
-        if self._weak.size and self._all_weak.reaches(outputs).any():
-            for k in np.flatnonzero(self._moving_weak[parameters]):
-                if stirred := self._stirred_by(int(parameters[k])):
-                    found.append(
-                        Doubt(stirred[0].reaches(outputs), np.arange(parameters.size) == k, stirred[1])
-                    )
+        if self._weak.size and self._answer_to_all_weak.reaches(outputs).any():
+            for k in np.flatnonzero(self._moves_weak_limits[parameters]):
+                if reach := self._reach_through_weak_limits(int(parameters[k])):
+                    found.append(Doubt(reach[0].reaches(outputs), np.arange(parameters.size) == k, reach[1]))
         return [doubt for doubt in found if doubt.outputs.any() and doubt.parameters.any()]
 
     def doubt_of_compliance(self, outputs: sparse.csr_array) -> tuple[Mask, str] | None:
         reasons = [
             *self._flat,
-            *([(self._all_weak, self._weakly_active(self._weak))] if self._weak.size else []),
+            *([(self._answer_to_all_weak, self._weakly_active(self._weak))] if self._weak.size else []),
         ]
         return next(((mask, why) for each, why in reasons if (mask := each.reaches(outputs)).any()), None)
 
-    def _bar(self, parameters: Mask, reason: str) -> None:
+    def _refuse(self, parameters: Mask, reason: str) -> None:
         if parameters.any():
-            self._barred.append((parameters, reason))
+            self._refused.append((parameters, reason))
 
     def _chosen_shifts(self, shifts: Shifts) -> sparse.csr_array:
         activity, positions = self.activity, shifts.positions
@@ -135,7 +133,7 @@ class Linearisation:
         parting = (abs(slopes - chosen[groups]) - _SAME * abs(slopes)).tocoo()
         entries = parting.data > 0
         names = self._names(np.unique(positions[kept][parting.row[entries]]))
-        self._bar(
+        self._refuse(
             np.bincount(parting.col[entries], minlength=slopes.shape[1]) > 0, f"two limits of {names} meet"
         )
         chosen = chosen.tocoo()
@@ -143,7 +141,7 @@ class Linearisation:
         return sparse.csr_array((chosen.data, places), shape=(slopes.shape[1], self.size))
 
     @cached_property
-    def _guards(self) -> sparse.csr_array:
+    def _weak_conditions(self) -> sparse.csr_array:
         """For each weak limit, what must stay zero: its multiplier if it is held, and else its distance."""
         n, weak = self.problem.n, self._weak
         is_held = self._system.held[weak]
@@ -158,44 +156,44 @@ class Linearisation:
         sizes = abs(rows) @ self._system.sizes()[: rows.shape[1]]
         return np.random.default_rng(0).uniform(0.5, 1.0, sizes.size) / np.where(sizes > 0, sizes, 1.0)
 
-    def _stir(self, chosen: Mask) -> Answer:
+    def _answer_to_weak_limits(self, chosen: Mask) -> Answer:
         """The answer to forces from the chosen weak limits, or to shifts of those that are held."""
-        weights = self._random_weights(self._guards) * chosen
-        answer = self._system.probe(self._guards.T @ weights)
+        weights = self._random_weights(self._weak_conditions) * chosen
+        answer = self._system.probe(self._weak_conditions.T @ weights)
         # The force of a limit is its multiplier.
         released = ~self._system.held[self._weak]
         answer.values[self.problem.n + self._weak[released]] = -weights[released]
         answer.noise[self.problem.n + self._weak[released]] = _SAME * weights[released]
-        if any((flat.reaches(self._guards) & chosen).any() for flat in self._system.flat):
+        if any((flat.reaches(self._weak_conditions) & chosen).any() for flat in self._system.flat):
             # The answer has no bound, so it cannot show what stays still.
             return Answer(np.random.default_rng(0).uniform(1, 2, self.size), np.zeros(self.size))
         return answer
 
     @cached_property
-    def _all_weak(self) -> Answer:
-        return self._stir(np.ones(self._weak.size, bool))
+    def _answer_to_all_weak(self) -> Answer:
+        return self._answer_to_weak_limits(np.ones(self._weak.size, bool))
 
     @cached_property
-    def _moving_weak(self) -> Mask:
+    def _moves_weak_limits(self) -> Mask:
         """By symmetry, the answer that shows what the weak limits move shows what moves them."""
-        return self._all_weak.reaches(self._changes)
+        return self._answer_to_all_weak.reaches(self._changes)
 
-    def _stirred_by(self, parameter: int) -> tuple[Answer, str] | None:
+    def _reach_through_weak_limits(self, parameter: int) -> tuple[Answer, str] | None:
         """What the weak limits that this parameter moves can move, directly or through others."""
-        if parameter not in self._stirred:
+        if parameter not in self._reaches:
             change, weak = self._changes[[parameter]].toarray()[0], self._weak
             answer = self._system.probe(change)
             shifts = change[self.problem.n + weak] * ~self._system.held[weak]
-            noise = abs(self._guards) @ answer.noise + _SAME * np.abs(shifts)
-            moved = np.abs(self._guards @ answer.values - shifts) > noise
-            reason, chosen, stirred = self._weakly_active(weak[moved]), np.zeros(weak.size, bool), None
+            noise = abs(self._weak_conditions) @ answer.noise + _SAME * np.abs(shifts)
+            moved = np.abs(self._weak_conditions @ answer.values - shifts) > noise
+            reason, chosen, reach = self._weakly_active(weak[moved]), np.zeros(weak.size, bool), None
             partners = weak.searchsorted(self.activity.partners[weak])
             while (moved & ~chosen).any():
                 chosen |= moved | moved[partners]
-                stirred = self._stir(chosen)
-                moved = stirred.reaches(self._guards)
-            self._stirred[parameter] = stirred and (stirred, reason)
-        return self._stirred[parameter]
+                reach = self._answer_to_weak_limits(chosen)
+                moved = reach.reaches(self._weak_conditions)
+            self._reaches[parameter] = reach and (reach, reason)
+        return self._reaches[parameter]
 
     def _weakly_active(self, limits: Indices) -> str:
         return f"the two sides may differ, since these are weakly active: {self._names(limits)}"

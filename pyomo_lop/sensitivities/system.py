@@ -105,9 +105,14 @@ class HeldSystem:
             change[self._n + self._held_variables]
         )
         terms = abs(self._matrix) @ np.abs(solution) + self._scales * given
-        errors = np.random.default_rng(0).normal(size=(2, terms.size)) * terms
-        noise = _NOISE * np.hypot(*map(self._regular_part, errors)) + _REGULARISATION * largest(solution)
+        noise = _NOISE * self._spread(terms) + _REGULARISATION * largest(solution)
         return self._with_noise(solution, noise, change)
+
+    def rounding(self, terms: Vector) -> Vector:
+        """How far x may be off, if the gradient's entries and the rows are sums of terms of these sizes."""
+        spread = np.zeros(terms.size)
+        spread[self._compact] = self._scales * self._spread(self._scales * terms[self._compact])
+        return _REGULARISATION * spread[: self._n]
 
     def sizes(self) -> Vector:
         """Of the entries of an answer, in the units in which K is equilibrated."""
@@ -158,6 +163,11 @@ class HeldSystem:
             self._with_noise(vector, _NOISE * largest(vector), np.zeros(self._n + self.held.size))
         )
         return _POWERS
+
+    def _spread(self, errors: Vector) -> Vector:
+        """The usual size of each entry of the solution, for a right side of these sizes and any signs."""
+        samples = np.random.default_rng(0).normal(size=(2, errors.size)) * errors
+        return np.hypot(*map(self._regular_part, samples))
 
     def _regular_part(self, rhs: Vector) -> Vector:
         """The solution with no part in the null space, along which rounding alone would send it far."""

@@ -116,6 +116,8 @@ def wrong_derivatives(build, seed):
         return [], 0
     solution, wrong, compared = m.v.get_values(), [], 0
     pyo.SolverFactory("iplop").solve(m, options=options)
+    if any(abs(m.v[j].value - solution[j]) > 1e-3 * d.units[j] for j in m.v):
+        return [], 0  # An MPEC's solve may end at another local minimum, which says nothing about this one.
     centre = levels()
     for parameter in m.p.values():
         given = np.full(centre.size, np.nan)
@@ -127,7 +129,6 @@ def wrong_derivatives(build, seed):
             m.v.set_values(solution, skip_validation=True)
             status = pyo.SolverFactory("iplop").solve(m, options=options).iplop.status
             slopes = (levels() - centre) / step if status is not Status.INFEASIBLE else centre + np.inf
-            # An MPEC's solve may end at another local minimum, which says nothing about this one.
             if status is Status.INFEASIBLE or (
                 status is Status.OPTIMAL and (build is not mpec or np.abs(slopes[:SIZE]).max() < 100)
             ):

@@ -68,9 +68,15 @@ def test_a_parameter_in_an_exponent():
     assert s.derivative(m.x, m.p) == near(-2 * math.log(8) / 9) and s.derivative(m.y, m.p) == near(
         8 * math.log(2)
     )
-    m = model(p=2, start=-1)
-    with refused("pow"):
-        solved(m, (m.x + 3) ** 2 + m.x**m.p)
+
+
+def test_a_parameter_with_no_derivative_blocks_no_other():
+    m = model(p=2, q=3, start=-1)
+    s = solved(m, (m.x + m.q) ** 2 + m.x**m.p)
+    assert [m.x.value, s.derivative(m.x, m.q)] == near([-1.5, -0.5])
+    for question in lambda: s.derivative(m.x, m.p), s.jacobian:
+        with refused(r"no derivatives by p: .* pow\(-1.5, 2\)"):
+            question()
 
 
 def test_indexed_parameters_and_fixed_variables():

@@ -22,8 +22,8 @@ from pyomo_lop.plugin.load.solution import Solution
 from pyomo_lop.plugin.sensitivity.expressions import Label, gradients, parameter_shifts
 from pyomo_lop.plugin.sensitivity.solved import Solved
 from pyomo_lop.plugin.solvers.fresh import prepare, solve_prepared
-from pyomo_lop.plugin.translate.components import gather, name_of
-from pyomo_lop.plugin.translate.translation import Translation
+from pyomo_lop.plugin.translate.components import Components, gather, name_of
+from pyomo_lop.plugin.translate.translation import Translation, translate
 from pyomo_lop.result import Result, Status
 from pyomo_lop.sensitivities.linearisation import Doubt, Linearisation
 
@@ -41,23 +41,45 @@ def sensitivity(model: Any, parameters: Any, options: Mapping[str, Any] | None =
     for parameter in chosen:
         _check_parameter(parameter)
     translation, problem, checked = prepare(components, parse_options(given), given, chosen)
-    solution = solve_prepared(components, translation, problem, checked, None)
-    if solution.result.status is Status.FAILURE:
-        # A derivative by a parameter, as of x**p at x < 0, may be missing on the way to the solution only.
+    solution, faults = solve_prepared(components, translation, problem, checked, None), {}
+    if solution.result.status in (Status.FAILURE, Status.INFEASIBLE):
+        # The cause may be a derivative by a parameter, as of x**p at x < 0, at the solution or on the way.
         plain = solve_prepared(components, *prepare(components, parse_options(given), given), None)
         if plain.result.status in Solved.STATUSES:
-            start = problem.start.copy()
-            for variable, number in plain.values():
-                start[translation.columns[id(variable)]] = number
-            problem = replace(problem, start=start)
+            faults = _faults_of(chosen, components, plain)
+            usable = [each for each in chosen if id(each) not in faults]
+            translation, problem, checked = prepare(components, parse_options(given), given, usable)
+            problem = replace(problem, start=_point_of(plain, translation))
             solution = solve_prepared(components, translation, problem, checked, None)
     solved = Solved(translation, problem, solution.result, checked)
     with PauseGC():
         shifts, switches = parameter_shifts(translation, solved.problem, solved.x)
         linearisation = solved.linearised(shifts)
-        linearisation.bar_switches(switches, lambda: "a bound")
+        linearisation.refuse_switching(switches, lambda: "a bound")
         solution.load_solution()
-    return Sensitivity(solution, translation, solved, linearisation)
+    return Sensitivity(solution, translation, solved, linearisation, chosen, faults)
+
+
+def _point_of(solution: Solution, translation: Translation) -> Vector:
+    x = translation.file.start.copy()
+    x[translation.columns_of(solution.variables)] = [number for _, number in solution.values()]
+    return x
+
+
+def _faults_of(parameters: list[Any], components: Components, plain: Solution) -> dict[int, str]:
+    """By id, what is undefined at the solution once a parameter may vary. They are found by bisection."""
+
+    def fault(varying: list[Any]) -> str | None:
+        translation = translate(components, "numpy", parameters=varying)
+        return translation.problem().describe_undefined(_point_of(plain, translation))
+
+    faults, pending = {}, [] if fault([]) else [parameters]
+    for group in pending:
+        if (reason := fault(group)) and len(group) > 1:
+            pending += group[: len(group) // 2], group[len(group) // 2 :]
+        elif reason:
+            faults[id(group[0])] = reason
+    return faults
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,12 +124,18 @@ class Sensitivity:
     """Derivatives at one solution. Each method raises SensitivityError for one that may not exist."""
 
     def __init__(
-        self, solution: Solution, translation: Translation, solved: Solved, linearisation: Linearisation
+        self,
+        solution: Solution,
+        translation: Translation,
+        solved: Solved,
+        linearisation: Linearisation,
+        asked: list[Any],
+        faults: dict[int, str],
     ) -> None:
         self.result: Result = solution.result
         self._objective, self._variables = solution.objective, solution.variables
         self._translation, self._solved, self._linearisation = translation, solved, linearisation
-        self._parameters = translation.parameters
+        self._parameters, self._asked, self._faults = translation.parameters, asked, faults
         self._numbers = {id(each): k for k, each in enumerate(self._parameters)}
         self._rows: dict[tuple[int, bool], tuple[_Outputs, Vector]] = {}
         self._columns: dict[int, Vector] = {}
@@ -124,7 +152,7 @@ class Sensitivity:
     def jacobian(self, of: Any = None, wrt: Any = None) -> LabelledMatrix:
         """By default, of all variables of the solution by all parameters."""
         items = self._variables if of is None else list(_members(of))
-        parameters = self._parameters if wrt is None else list(_members(wrt))
+        parameters = self._asked if wrt is None else list(_members(wrt))
         return LabelledMatrix(self._matrix(self._outputs(items), parameters), list(items), list(parameters))
 
     def predict(self, values: Any) -> ComponentMap:
@@ -228,6 +256,8 @@ class Sensitivity:
             raise SensitivityError(f"The derivative of {name} by {parameter} may not exist: {reason}.")
 
     def _number(self, parameter: Any) -> int:
+        if fault := self._faults.get(id(parameter)):
+            raise SensitivityError(f"There are no derivatives by {_name(parameter)}: {fault}.")
         if (number := self._numbers.get(id(parameter))) is None:
             raise InputError(f"{_name(parameter)} is not among the parameters given to sensitivity().")
         return number

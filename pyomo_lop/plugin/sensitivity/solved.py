@@ -48,5 +48,5 @@ class Solved:
             raise SensitivityError(f"The solution has no derivatives: {fault}.") from None
         places = np.unique(outputs).tolist()
         names = (file.output_name(each) if each >= 0 else "a shared expression" for each in places)
-        linearisation.bar_switches(switches, lambda: listing(names, len(places)))
+        linearisation.refuse_switching(switches, lambda: listing(names, len(places)))
         return linearisation
