@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pyomo_lop.methods.registry import METHODS
 from pyomo_lop.options import Options
-from pyomo_lop.options.parsing import declared_options, describe_allowed
+from pyomo_lop.options.values import declared_options, describe_allowed
 
 INTRODUCTION = """\
 # Options

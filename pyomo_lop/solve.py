@@ -16,8 +16,8 @@ from pyomo_lop import nl
 from pyomo_lop.deadline import OutOfTime, own_deadline
 from pyomo_lop.driver import Driver, Ledger
 from pyomo_lop.errors import warn
+from pyomo_lop.methods.options import parse_options
 from pyomo_lop.options import Options
-from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.output_file import OutputFile
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.requested_scaling import with_requested_scaling

@@ -12,7 +12,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 
 import pyomo_lop
 from pyomo_lop import cli
-from pyomo_lop.options.parsing import parse_options
+from pyomo_lop.methods.options import parse_options
 from pyomo_lop.result import Attempt
 
 RELEASED = configparser.ConfigParser()

@@ -22,7 +22,7 @@ from benchmarks.collection.solvers import Solver
 from benchmarks.collection.summary import summary
 from benchmarks.reporting import machine, note
 from pyomo_lop import InputError, nl
-from pyomo_lop.options.parsing import parse_options
+from pyomo_lop.methods.options import parse_options
 
 
 def main(words: Sequence[str] | None = None) -> None:

@@ -19,7 +19,7 @@ from pyomo_lop.batch.outcome import Outcome
 from pyomo_lop.batch.processes import usable_cores
 from pyomo_lop.batch.progress import ProgressBar
 from pyomo_lop.errors import InputError
-from pyomo_lop.options.parsing import parse_options
+from pyomo_lop.methods.options import parse_options
 from pyomo_lop.plugin.translate.components import gather
 from pyomo_lop.result import Status
 

@@ -30,7 +30,7 @@ AMPL's keywords
 def _option_list() -> str:
     from pyomo_lop.methods.registry import METHODS
     from pyomo_lop.options import Options
-    from pyomo_lop.options.parsing import declared_options, describe_allowed
+    from pyomo_lop.options.values import declared_options, describe_allowed
 
     groups = {
         "all methods": Options,

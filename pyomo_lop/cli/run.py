@@ -17,7 +17,7 @@ from pyomo_lop.cli.commands import USAGE, version_line
 from pyomo_lop.cli.console import show
 from pyomo_lop.cli.keywords import assignments, environment_words, whole_number
 from pyomo_lop.errors import InputError
-from pyomo_lop.options.parsing import parse_options
+from pyomo_lop.methods.options import parse_options
 from pyomo_lop.result import Attempt, Result, Status
 from pyomo_lop.solve import solve_problem
 

@@ -1,4 +1,4 @@
-"""The typed options, their parsing, and the names that Ipopt and PATH give them."""
+"""The typed options, the checks on their values, and the names that Ipopt and PATH give them."""
 
 from pyomo_lop.options.declared import (
     ABOVE_ONE,

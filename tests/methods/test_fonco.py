@@ -21,7 +21,7 @@ from pyomo_lop.methods.fonco import Parameters
 from pyomo_lop.methods.fonco.model import LinearModel, Point
 from pyomo_lop.methods.fonco.simplex import Simplex, Vertex
 from pyomo_lop.methods.fonco.subproblem import solve_subproblem
-from pyomo_lop.options.parsing import parse_options
+from pyomo_lop.methods.options import parse_options
 from pyomo_lop.problem.model import Functions, Problem
 from pyomo_lop.solve import solve_problem
 

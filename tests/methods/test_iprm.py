@@ -18,7 +18,7 @@ from models.scalable.control import pendulum
 from pyomo_lop import Result, Status, nl
 from pyomo_lop.methods import iprm
 from pyomo_lop.methods.iprm.relaxation import relax
-from pyomo_lop.options.parsing import parse_options
+from pyomo_lop.methods.options import parse_options
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.solve import solve_problem
 

@@ -23,7 +23,7 @@ from pyomo_lop.methods.l2ipm.merit import Domain, Merit
 from pyomo_lop.methods.l2ipm.newton import NewtonSystem, Step, is_safe_correction
 from pyomo_lop.methods.l2ipm.penalty import Penalty
 from pyomo_lop.methods.l2ipm.state import first_state
-from pyomo_lop.options.parsing import parse_options
+from pyomo_lop.methods.options import parse_options
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.scaling import Scaled
 from pyomo_lop.solve import solve_problem

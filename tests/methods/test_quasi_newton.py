@@ -10,7 +10,7 @@ from pyomo_lop import Status, nl
 from pyomo_lop.arrays import Pattern, SparseMatrix
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.linalg.low_rank import UpdatedMatrix
-from pyomo_lop.options.parsing import parse_options
+from pyomo_lop.methods.options import parse_options
 from pyomo_lop.solve import solve_problem
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from pyomo_lop import InputError
 from pyomo_lop.methods import iplop
+from pyomo_lop.methods.options import parse_options
 from pyomo_lop.options import foreign
-from pyomo_lop.options.parsing import parse_options
 
 
 def test_text_is_converted():

@@ -11,7 +11,7 @@ from pyomo.mpec import Complementarity, complements
 import pyomo_lop
 from models.complementarity.general_equilibrium import PAYMENTS, economy
 from pyomo_lop import InputError, Status
-from pyomo_lop.options.parsing import parse_options
+from pyomo_lop.methods.options import parse_options
 
 
 def model_of(variables, bounds=None, **conditions):

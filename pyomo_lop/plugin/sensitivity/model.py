@@ -17,7 +17,7 @@ from pyomo.core.kernel.parameter import IParameter
 from pyomo_lop.arrays import Indices, Vector
 from pyomo_lop.deferred import sparse
 from pyomo_lop.errors import InputError, SensitivityError
-from pyomo_lop.options.parsing import parse_options
+from pyomo_lop.methods.options import parse_options
 from pyomo_lop.plugin.load.solution import Solution
 from pyomo_lop.plugin.sensitivity.expressions import Label, gradients, parameter_shifts
 from pyomo_lop.plugin.sensitivity.solved import Solved

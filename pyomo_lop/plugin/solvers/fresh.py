@@ -7,8 +7,8 @@ from typing import Any
 
 from pyomo.common.gc_manager import PauseGC
 
+from pyomo_lop.methods.options import parse_options
 from pyomo_lop.options import Options
-from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.plugin.load.solution import Solution
 from pyomo_lop.plugin.solvers.log import Write
 from pyomo_lop.plugin.translate.components import Components, gather

@@ -24,8 +24,8 @@ from pyomo.opt import SolverResults
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from pyomo_lop.errors import InputError
+from pyomo_lop.methods.options import parse_options
 from pyomo_lop.options.ipopt import with_ipopts_scaling, with_options_file
-from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.plugin.load.legacy_results import summarise
 from pyomo_lop.plugin.load.solution import Solution
 from pyomo_lop.plugin.solvers.contrib import TERMINATIONS, Solver, require_optimal

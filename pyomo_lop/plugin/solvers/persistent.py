@@ -11,8 +11,8 @@ from pyomo.common.gc_manager import PauseGC
 
 from pyomo_lop.arrays import Vector
 from pyomo_lop.errors import InputError
+from pyomo_lop.methods.options import parse_options
 from pyomo_lop.options import Options
-from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.plugin.load.solution import Solution
 from pyomo_lop.plugin.solvers.fresh import solve_components
 from pyomo_lop.plugin.solvers.log import Write

@@ -13,8 +13,8 @@ import numpy as np
 
 from pyomo_lop.deferred import sparse
 from pyomo_lop.errors import InputError, SensitivityError
+from pyomo_lop.methods.options import parse_options
 from pyomo_lop.options.declared import is_on
-from pyomo_lop.options.parsing import parse_options
 from pyomo_lop.plugin.load.solution import Solution
 from pyomo_lop.plugin.sensitivity.solved import Solved
 from pyomo_lop.plugin.solvers.fresh import prepare, solve_prepared

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from pyomo_lop.arrays import Pattern, SparseMatrix
 from pyomo_lop.errors import EvaluationError
-from pyomo_lop.options.parsing import parse_options
+from pyomo_lop.methods.options import parse_options
 from pyomo_lop.problem.model import Names, Pairs, Problem
 from pyomo_lop.solve import solve_problem
 

@@ -1,25 +1,17 @@
-"""From the names and values that users give to checked Options."""
+"""From the names and values that users give to Options, checked against the methods that take them."""
 
 from __future__ import annotations
 
-import math
-import numbers
-import os
 from collections.abc import Mapping
-from dataclasses import Field, fields
+from dataclasses import Field
 from functools import cache
 from typing import Any
 
 from pyomo_lop.errors import InputError
 from pyomo_lop.methods.registry import METHODS
-from pyomo_lop.options import Options, Range
-from pyomo_lop.options.declared import TRUTH
+from pyomo_lop.options import Options
 from pyomo_lop.options.foreign import translate
-
-
-def declared_options(declaring: type) -> list[Field[Any]]:
-    """The fields of a dataclass that users may set."""
-    return [entry for entry in fields(declaring) if entry.metadata]
+from pyomo_lop.options.values import convert, declared_options
 
 
 def parse_options(given: Mapping[str, Any]) -> Options:
@@ -33,7 +25,7 @@ def parse_options(given: Mapping[str, Any]) -> Options:
     for name in given:
         if name not in common and name not in _method_options():
             raise InputError(f"Unknown option {name!r}.{_suggestion(name)} `iplop -=` lists the options.")
-    values = {name: _convert(common[name], value) for name, value in given.items() if name in common}
+    values = {name: convert(common[name], value) for name, value in given.items() if name in common}
     if values.get("obj_scaling_factor") == 0:
         raise InputError("Option obj_scaling_factor must not be 0. To drop the objective, deactivate it.")
     method = values.get("method", Options.method)
@@ -42,18 +34,6 @@ def parse_options(given: Mapping[str, Any]) -> Options:
     values.setdefault("acceptable_tol", max(Options.acceptable_tol, values.get("tol", 0.0)))
     settings = {name: _convert_for(method, name, given[name]) for name in given if name not in common}
     return Options(**values, callback=callback, method_settings=settings)
-
-
-def describe_allowed(entry: Field[Any]) -> str:
-    allowed = entry.metadata["allowed"]
-    if isinstance(entry.default, bool):
-        return "yes or no"
-    if isinstance(allowed, tuple):
-        return "one of " + ", ".join(allowed)
-    if isinstance(entry.default, str):
-        return "a path"
-    kind = "an integer" if isinstance(entry.default, int) else "a number"
-    return f"{kind} in {allowed or Range()}"
 
 
 @cache
@@ -88,37 +68,7 @@ def _convert_for(method: str, name: str, value: Any) -> Any:
     """A method's own parameter. Under `auto` it must suit every method that has it."""
     owners = _method_options()[name]
     if method == "auto":
-        return [_convert(entry, value) for entry in owners.values()].pop()
+        return [convert(entry, value) for entry in owners.values()].pop()
     if method not in owners:
         raise InputError(f"Option {name} belongs to {' and '.join(owners)}, not to method={method}.")
-    return _convert(owners[method], value)
-
-
-def _convert(entry: Field[Any], value: Any) -> Any:
-    allowed = entry.metadata["allowed"]
-    converted: Any
-    if isinstance(entry.default, bool):
-        converted = TRUTH.get(str(value).lower())
-    elif isinstance(allowed, tuple):
-        converted = value if isinstance(value, str) and value in allowed else None
-    elif isinstance(entry.default, str):
-        converted = os.fspath(value) if isinstance(value, str | os.PathLike) else None
-    else:
-        converted = _number(value)
-        if converted not in (allowed or Range()):
-            converted = None
-        elif isinstance(entry.default, int):
-            converted = int(converted) if converted.is_integer() else None
-    if converted is None:
-        raise InputError(f"Option {entry.name} must be {describe_allowed(entry)}, not {value!r}.")
-    return converted
-
-
-def _number(value: Any) -> float:
-    """NaN, which is in no range, for anything that is not a number."""
-    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
-        return math.nan
-    try:
-        return float(value)
-    except (ValueError, OverflowError):
-        return math.nan
+    return convert(owners[method], value)
