@@ -16,6 +16,7 @@ from pyomo_lop import nl
 from pyomo_lop.deadline import OutOfTime, own_deadline
 from pyomo_lop.driver import Driver, Ledger
 from pyomo_lop.errors import warn
+from pyomo_lop.message import CUT_SHORT, message
 from pyomo_lop.methods.options import parse_options
 from pyomo_lop.options import Options
 from pyomo_lop.output_file import OutputFile
@@ -25,10 +26,6 @@ from pyomo_lop.report import Report, write_to
 from pyomo_lop.result import Attempt, Result, Status
 from pyomo_lop.router import route
 from pyomo_lop.verdict.optimality import Assessment
-from pyomo_lop.version import __version__
-
-_CUT_SHORT = "limits"
-"""The method of a verdict that no attempt gave."""
 
 
 def solve_nl(path: str | os.PathLike[str], **options: Any) -> Result:
@@ -72,12 +69,12 @@ def _verdict(driver: Driver) -> Attempt:
             return route(driver)
     except OutOfTime:
         status, reason = driver.out_of_time
-        return Attempt(_CUT_SHORT, status, 0, reason)
+        return Attempt(CUT_SHORT, status, 0, reason)
     except KeyboardInterrupt:
-        return Attempt(_CUT_SHORT, Status.INTERRUPTED, 0, "stopped by Ctrl-C")
+        return Attempt(CUT_SHORT, Status.INTERRUPTED, 0, "stopped by Ctrl-C")
     except MemoryError:
         pass  # Its traceback holds the attempt's arrays until this clause ends.
-    return Attempt(_CUT_SHORT, Status.FAILURE, 0, _out_of_memory(driver.problem))
+    return Attempt(CUT_SHORT, Status.FAILURE, 0, _out_of_memory(driver.problem))
 
 
 def _out_of_memory(problem: Problem) -> str:
@@ -112,7 +109,7 @@ def _result(driver: Driver, verdict: Attempt) -> Result:
     sign = -1.0 if problem.maximise else 1.0
     return Result(
         status=status,
-        message=_message(driver, status, verdict),
+        message=message(driver, status, verdict),
         x=x,
         objective=sign * point.objective,
         duals=sign * y,
@@ -126,22 +123,6 @@ def _result(driver: Driver, verdict: Attempt) -> Result:
         attempts=tuple(driver.attempts),
         history=tuple(driver.ledger.history),
     )
-
-
-def _message(driver: Driver, status: Status, verdict: Attempt) -> str:
-    problem, reason = driver.problem, verdict.reason
-    if driver.best is None and status is Status.FAILURE and verdict.method != _CUT_SHORT:
-        reason = problem.describe_undefined(problem.clip(problem.start)) or reason
-        reason = f"no point near the start can be evaluated: {reason}"
-    lines = [f"iplop {__version__}: {status.value}; {driver.iterations} iterations"]
-    if reason:
-        # A name, such as an option's, keeps its spelling.
-        is_prose = verdict.method != "check" and reason.split()[0].isalpha()
-        lines.append(reason[0].upper() + reason[1:].rstrip(".") + "." if is_prose else reason)
-    if len(driver.attempts) > 1:
-        tried = [f"{attempt.method} ({attempt.status.value})" for attempt in driver.attempts]
-        lines.append(f"Tried: {'; '.join(tried if len(tried) <= 12 else [*tried[:10], '...', tried[-1]])}.")
-    return "\n".join(lines)
 
 
 def _unassessed_start(problem: Problem) -> Assessment:

@@ -31,7 +31,9 @@ def test_a_stalled_method_makes_way(monkeypatch):
     models.CASES["hs071"].check(m)
     assert result.attempts[0].reason == "progress has stalled" and result.attempts[-1].method == "l2ipm"
     assert result.iterations == sum(attempt.iterations for attempt in result.attempts)
-    assert "Tried: iplop (failure)" in result.message and "l2ipm (optimal)" in result.message
+    assert result.message.endswith(f"optimal; {result.iterations} iterations")
+    stopped = solve(models.CASES["hs071"].build(), callback=lambda row: row.method == "l2ipm")
+    assert "Tried: iplop (failure)" in stopped.message and "l2ipm (interrupted)" in stopped.message
 
 
 def test_a_small_budget_is_not_all_spent_on_a_stalled_method(monkeypatch):
