@@ -7,6 +7,7 @@ from typing import Any
 
 from pyomo_lop.errors import warn
 from pyomo_lop.options import ipopt, path
+from pyomo_lop.options.values import as_number
 
 _RENAMED = {
     "maxit": "max_iter",
@@ -25,23 +26,25 @@ _warned: set[str] = set()
 def translate(given: Mapping[str, Any], own_names: Container[str]) -> dict[str, Any]:
     """Rename what has a counterpart here, and drop what has none. Our own names win."""
     translated: dict[str, Any] = {}
+    renamed: dict[str, list[Any]] = {}
     ignored = []
     for name, value in path.with_paths_switches(ipopt.with_options_file(given)).items():
         if name in own_names:
             translated[name] = value
         elif name == "nlp_scaling_method":
-            translated.setdefault("scaling", _SCALINGS.get(str(value), value))
+            translated.setdefault("scaling", _SCALINGS.get(str(value).lower(), value))
         elif name == "warm_start_bound_push":
             if "bound_push" in own_names:
                 translated.setdefault("bound_push", value)
         elif name in _RENAMED:
-            translated.setdefault(_RENAMED[name], value)
+            renamed.setdefault(_RENAMED[name], []).append(value)
         elif name in _WITHOUT_EFFECT:
             ignored.append(name)
         elif not ipopt.is_tuning(name, value):
             translated[name] = value
     _warn_once(ignored)
-    return translated
+    # Only limits have several names, and all that are given must hold.
+    return {name: min(values, key=as_number) for name, values in renamed.items()} | translated
 
 
 def _warn_once(ignored: list[str]) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pyomo_lop.options.declared import is_on
+from pyomo_lop.options.values import as_number
 
 RENAMED = {
     "convergence_tolerance": "tol",
@@ -29,23 +30,12 @@ IGNORED = """
 """
 # The print_level that is left when the switch is off.
 _LOG_SWITCHES = {"output_major_iterations": 1, "output": 0}
-_ITERATION_LIMITS = "major_iteration_limit", "cumulative_iteration_limit"
 
 
 def with_paths_switches(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The options, with the log's switches applied, and only the tighter of PATH's two iteration limits."""
+    """The options, with the log's switches applied."""
     options = dict(given)
     for name, level in _LOG_SWITCHES.items():
         if name in options and not is_on(name, options.pop(name)):
-            options["print_level"] = min(level, options.get("print_level", 0), key=_as_number)
-    if all(name in options for name in _ITERATION_LIMITS):
-        del options[max(_ITERATION_LIMITS, key=lambda name: _as_number(options[name]))]
+            options["print_level"] = min(level, options.get("print_level", 0), key=as_number)
     return options
-
-
-def _as_number(value: Any) -> float:
-    """Anything else counts as least, so that it is kept and then refused."""
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        return -1.0

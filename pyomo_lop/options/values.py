@@ -49,6 +49,11 @@ def convert(entry: Field[Any], value: Any) -> Any:
     return converted
 
 
+def as_number(value: Any) -> float:
+    """For taking the least of several values. One that is no number comes first, and is then refused."""
+    return -math.inf if math.isnan(number := _number(value)) else number
+
+
 def _number(value: Any) -> float:
     """NaN, which is in no range, for anything that is not a number."""
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):

@@ -20,9 +20,9 @@ def push_inside(x: Vector, lower: Vector, upper: Vector, push: float) -> Vector:
     """The nearest point that keeps a relative distance `push` from every finite bound."""
     if push == 0:
         return np.clip(x, lower, upper)
-    widths = np.minimum(upper - lower, _HUGE)
-    lowest = lower + push * np.minimum(np.maximum(1.0, np.abs(lower)), widths)
-    highest = upper - push * np.minimum(np.maximum(1.0, np.abs(upper)), widths)
+    most = min(push, 0.5) * np.minimum(upper - lower, _HUGE)  # No push passes the middle of a box.
+    lowest = lower + np.minimum(push * np.maximum(1.0, np.abs(lower)), most)
+    highest = upper - np.minimum(push * np.maximum(1.0, np.abs(upper)), most)
     return np.minimum(np.maximum(x, lowest), highest)
 
 

@@ -1,6 +1,7 @@
 import logging
 import math
 
+import pyomo.environ as pyo
 import pytest
 
 from pyomo_lop import InputError
@@ -91,3 +92,29 @@ def test_the_options_file_overrides_and_need_not_exist(tmp_path):
     given["option_file_name"].write_text("tol")
     with pytest.raises(InputError, match=r"my\.opt must hold pairs"):
         parse_options(given)
+
+
+def test_the_first_value_in_the_options_file_holds(tmp_path):
+    (path := tmp_path / "twice.opt").write_text(
+        "max_iter 1\nmax_iter 2\nhessian_approximation Limited-Memory"
+    )
+    options = parse_options({"option_file_name": path})
+    assert (options.max_iter, options.hessian_approximation) == (1, "limited-memory")
+
+
+@pytest.mark.parametrize("names", [("max_cpu_time", "max_wall_time"), ("max_wall_time", "max_cpu_time")])
+def test_the_smaller_time_limit_holds(names):
+    assert parse_options(dict(zip(names, ("10", 5), strict=True))).time_limit == 5
+    with pytest.raises(InputError, match="not 'soon'"):
+        parse_options(dict(zip(names, (5, "soon"), strict=True)))
+
+
+@pytest.mark.parametrize("method", ["iplop", "l2ipm"])
+@pytest.mark.parametrize("push", [1, 100])
+def test_a_long_push_stops_in_the_middle_of_a_box(method, push):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(0, 1), initialize=0), pyo.Var(bounds=(0, None), initialize=0)
+    m.cost = pyo.Objective(expr=(m.x - 2) ** 2 + (m.y - 3) ** 2)
+    result = pyo.SolverFactory(method).solve(m, options={"method": method, "bound_push": push}).iplop
+    assert result.history[0].objective == pytest.approx(1.5**2 + (push - 3) ** 2)
+    assert (m.x.value, m.y.value) == pytest.approx((1, 3))

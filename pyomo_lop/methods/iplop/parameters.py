@@ -26,4 +26,4 @@ class Parameters:
     rho_bar1: float = option(0.5, "Backtracking factor ρ̄₁ after too little decrease.", FRACTION)
     rho_bar2: float = option(0.25, "Backtracking factor ρ̄₂ after an undefined trial point.", FRACTION)
     use_filter: bool = option(True, "Also accept the trial points that a filter accepts.")
-    bound_push: float = option(BOUND_PUSH, "Relative distance of the start from its bounds.", Range(0, 0.5))
+    bound_push: float = option(BOUND_PUSH, "Relative distance of the start from its bounds.", POSITIVE)

@@ -34,4 +34,4 @@ class Parameters:
     gamma_max: float = option(1e10, "Largest ratio γ of a multiplier to its barrier estimate.", ABOVE_ONE)
     armijo: float = option(1e-4, "Share σ of the predicted decrease that a step must achieve.", Range(0, 0.5))
     backtrack: float = option(0.5, "Factor β by which a rejected step is shortened.", FRACTION)
-    bound_push: float = option(BOUND_PUSH, "Relative distance of the start from its bounds.", Range(0, 0.5))
+    bound_push: float = option(BOUND_PUSH, "Relative distance of the start from its bounds.", POSITIVE)

@@ -25,7 +25,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from pyomo_lop.errors import InputError
 from pyomo_lop.methods.options import parse_options
-from pyomo_lop.options.ipopt import with_ipopts_scaling, with_options_file
+from pyomo_lop.options.ipopt import as_ipopt_reads, with_options_file
 from pyomo_lop.plugin.load.legacy_results import summarise
 from pyomo_lop.plugin.load.solution import Solution
 from pyomo_lop.plugin.solvers.contrib import TERMINATIONS, Solver, require_optimal
@@ -47,7 +47,7 @@ class RefusedOptionError(InputError, ApplicationError):
 def _as_ipopt_reads(given: dict[str, Any], scale_model: bool) -> dict[str, Any]:
     given.pop("solver", None)  # Pyomo's own note of the executable's name
     try:
-        options = with_ipopts_scaling({"option_file_name": "ipopt.opt", **given}, scale_model)
+        options = as_ipopt_reads(given, scale_model)
         parse_options(options)
     except InputError as error:
         raise RefusedOptionError(str(error)) from None
