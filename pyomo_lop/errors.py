@@ -21,6 +21,10 @@ def warn(message: str, *arguments: object) -> None:
     logging.getLogger("pyomo_lop").warning(message, *arguments)
 
 
+def warn_of_relaxing(names: str) -> None:
+    warn("Like Ipopt, iplop treats these integer variables as continuous: %s.", names)
+
+
 class InputError(ValueError):
     """A model, file or option cannot be used. The message names the cause."""
 

@@ -7,7 +7,7 @@ import os
 
 import numpy as np
 
-from pyomo_lop.errors import InputError, listing, printable
+from pyomo_lop.errors import InputError, listing, printable, warn_of_relaxing
 from pyomo_lop.expressions.file import NlFile
 from pyomo_lop.nl.names import names_beside
 from pyomo_lop.nl.parse.binary import read_binary
@@ -20,11 +20,13 @@ from pyomo_lop.nl.parse.text import read_text
 from pyomo_lop.problem.model import Names
 
 
-def read_nl(path: str | os.PathLike[str], names: Names | None = None, objno: int | None = None) -> NlFile:
+def read_nl(
+    path: str | os.PathLike[str], names: Names | None = None, objno: int | None = None, relax: bool = False
+) -> NlFile:
     """Parse and check a text or binary .nl file, or raise InputError with the place and the cause.
 
     Without `names`, those in stub.row and stub.col are used if the files exist. `objno` counts the objectives
-    from 1, with 0 for none; by default the first is used.
+    from 1, with 0 for none; by default the first is used. With `relax`, integer variables are no error.
     """
     path = os.fspath(path)
     shown = printable(path)
@@ -38,7 +40,7 @@ def read_nl(path: str | os.PathLike[str], names: Names | None = None, objno: int
         header = _with_objective(header, objno, shown)
     n, m = header.n, header.m
     names = names or names_beside(path, n, m, header.logical_rows + header.objectives)
-    _refuse_discrete(header, names, shown)
+    _refuse_discrete(header, names, shown, relax)
 
     records = (read_binary if header.binary else read_text)(data, header, shown)
     del data
@@ -77,7 +79,7 @@ def _with_objective(header: Header, objno: int, path: str) -> Header:
     return header._replace(objective=objno - 1 if objno else None)
 
 
-def _refuse_discrete(header: Header, names: Names, path: str) -> None:
+def _refuse_discrete(header: Header, names: Names, path: str, relax: bool) -> None:
     if count := header.logical_rows:
         shown = listing((_logical_name(names, header.m, k) for k in range(count)), count)
         raise InputError(
@@ -86,6 +88,8 @@ def _refuse_discrete(header: Header, names: Names, path: str) -> None:
         )
     if count := sum(map(len, header.integers)):
         shown = listing(map(names.variable, itertools.chain(*header.integers)), count)
+        if relax:
+            return warn_of_relaxing(shown)
         raise InputError(
             f"{path}, line 7: integer variables are not supported: {shown}. "
             "Fix them, relax them to continuous variables, or use a mixed-integer solver."

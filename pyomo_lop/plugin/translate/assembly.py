@@ -17,6 +17,7 @@ from pyomo_lop.expressions.file import NlFile
 from pyomo_lop.expressions.forest import Forest
 from pyomo_lop.expressions.indexing import merge, some
 from pyomo_lop.nl.parse.tables import with_infinite_bounds
+from pyomo_lop.plugin.translate.components import OnIntegers, refuse_integers
 from pyomo_lop.plugin.translate.diagnosis import refuse
 from pyomo_lop.plugin.translate.forms import NODE, NODE_SIZE, Datum, Form, as_sum, tree
 from pyomo_lop.plugin.translate.rows import Row
@@ -70,7 +71,13 @@ class _Outputs:
         self.counts.append(len(linear))
 
 
-def assemble(walker: Walker, objective: Any, rows: list[Any], required: Sequence[Any] = ()) -> Assembled:
+def assemble(
+    walker: Walker,
+    objective: Any,
+    rows: list[Any],
+    required: Sequence[Any] = (),
+    on_integers: OnIntegers = refuse_integers,
+) -> Assembled:
     """`required` variables get a column even if no row holds them. Raises InputError for a faulty model."""
     last = _Outputs()
     scale, constant, linear, terms = _as_sum(0.0 if objective is None else walker.form(objective.arg(0)))
@@ -94,7 +101,7 @@ def assemble(walker: Walker, objective: Any, rows: list[Any], required: Sequence
     columns = np.arange(n - ranks.size, n + forest.starts.size)  # The definitions follow the variables.
     columns[order] = np.arange(n)
     free = variables[: np.count_nonzero(ranks < _PARAMETER)]
-    vectors = [start_of(free), *bounds_of(free)]
+    vectors = [start_of(free), *bounds_of(free, on_integers)]
     if values := [walker.parameters[number] for number in order[len(free) :].tolist()]:
         vectors = [np.append(each, values) for each in vectors]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -40,6 +41,21 @@ _ADVICE = {
 }
 
 
+OnIntegers = Callable[[list[Any]], None]
+"""Is told of the free variables that are discrete. If it returns, they are relaxed."""
+
+
+def refuse_integers(variables: list[Any]) -> None:
+    raise InputError(
+        f"Integer variables are not supported: {listing(map(name_of, variables), len(variables))}. "
+        "Fix them, or relax them with\n"
+        "    TransformationFactory('core.relax_integer_vars').apply_to(model)\n"
+        "or keep them whole, with iplop and HiGHS under MindtPy:\n"
+        "    pyomo_lop.register_as('ipopt')\n"
+        "    SolverFactory('mindtpy').solve(model, nlp_solver='ipopt', mip_solver='appsi_highs')"
+    )
+
+
 @dataclass(eq=False)
 class Components:
     model: Any
@@ -53,6 +69,7 @@ class Components:
     """By local name, outermost first."""
     grey_boxes: list[Any] = field(default_factory=list)
     is_kernel: bool = False
+    on_integers: OnIntegers = refuse_integers
 
 
 def name_of(component: Any) -> str:

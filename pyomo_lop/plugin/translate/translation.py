@@ -16,7 +16,7 @@ from pyomo_lop.arrays import Indices, Vector
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.nl.parse.tables import with_infinite_bounds
 from pyomo_lop.plugin.translate.assembly import are_limits, assemble
-from pyomo_lop.plugin.translate.components import Components
+from pyomo_lop.plugin.translate.components import Components, OnIntegers, refuse_integers
 from pyomo_lop.plugin.translate.diagnosis import refuse
 from pyomo_lop.plugin.translate.following import FollowingWalker
 from pyomo_lop.plugin.translate.pairs import Pairing, pair_up
@@ -38,7 +38,8 @@ def translate(
     With `parameters`, only those do, and every function has second derivatives.
     """
 
-    objective, rest = components.objective, (evaluator, follow, parameters, components.grey_boxes)
+    objective = components.objective
+    rest = evaluator, follow, parameters, components.grey_boxes, components.on_integers
     translation = Translation(objective, pair_up(components), *rest)
     if translation.misplaced:  # That alone decides the status.
         role = " (the bounds of a fixed variable)"
@@ -64,6 +65,7 @@ class Translation:
         follow: bool = False,
         parameters: Sequence[Any] | None = None,
         grey_boxes: Sequence[Any] = (),
+        on_integers: OnIntegers = refuse_integers,
     ) -> None:
         self.pairing, self.user_code = pairing, UserCode(wants_hessian=parameters is not None)
         walker = FollowingWalker(self.user_code) if follow else Walker(self.user_code, parameters or ())
@@ -73,7 +75,7 @@ class Translation:
             pairing.rows += self.grey_boxes.placeholders
             required += [variable for variable in self.grey_boxes.inputs if not variable.fixed]
         file, self.variables, count, self.rows, self.stated = assemble(
-            walker, objective, pairing.constraints + pairing.rows, required
+            walker, objective, pairing.constraints + pairing.rows, required, on_integers
         )
         self.free = self.variables[: file.n - count]
         self.parameters = self.variables[file.n - count :]

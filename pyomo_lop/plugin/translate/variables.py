@@ -11,11 +11,11 @@ import numpy as np
 from pyomo.core.base.enums import SortComponents
 
 from pyomo_lop.arrays import Indices, Vector, all_finite
-from pyomo_lop.errors import InputError, listing
+from pyomo_lop.errors import InputError
 from pyomo_lop.expressions.indexing import some, where
 from pyomo_lop.nl.parse.tables import with_infinite_bounds
 from pyomo_lop.plugin import private
-from pyomo_lop.plugin.translate.components import name_of
+from pyomo_lop.plugin.translate.components import OnIntegers, name_of, refuse_integers
 from pyomo_lop.plugin.translate.walker import Walker
 
 _PLAIN = frozenset((float, int, np.float64))
@@ -44,17 +44,15 @@ def start_of(variables: list[Any]) -> Vector:
     return start
 
 
-def bounds_of(variables: list[Any], may_be_integer: bool = False) -> tuple[Vector, Vector]:
+def bounds_of(variables: list[Any], on_integers: OnIntegers = refuse_integers) -> tuple[Vector, Vector]:
     """Their own, within those of their domains."""
     lower = numbers(private.lower_bounds(variables), -math.inf)
     upper = numbers(private.upper_bounds(variables), math.inf)
     domains = private.domains(variables)
     keys = list(map(id, domains))
     examples = dict(zip(keys, variables, strict=True))
-    if not may_be_integer and not all(
-        map(_is_continuous, variables if id(None) in examples else examples.values())
-    ):
-        _refuse_integers(variables)
+    if not all(each.is_continuous() for each in (variables if id(None) in examples else examples.values())):
+        on_integers([each for each in variables if not each.is_continuous()])
     examples.pop(id(None), None)
     limits = {key: each.domain.bounds() for key, each in examples.items()}
     if any(each != (None, None) for each in limits.values()):
@@ -71,23 +69,13 @@ def bounds_of(variables: list[Any], may_be_integer: bool = False) -> tuple[Vecto
     return with_infinite_bounds(lower, upper)
 
 
-def _is_continuous(variable: Any) -> bool:
-    return variable.is_continuous()
-
-
-def _refuse_integers(variables: list[Any]) -> None:
-    discrete = [variable for variable in variables if not variable.is_continuous()]
-    raise InputError(
-        f"Integer variables are not supported: {listing(map(name_of, discrete), len(discrete))}. "
-        "Fix them, relax them with TransformationFactory('core.relax_integer_vars'), "
-        "or use a mixed-integer solver."
-    )
-
-
 def outside_their_bounds(fixed: list[Any]) -> list[Any]:
     if not fixed:
         return []
-    values, (lower, upper) = numbers([each.value for each in fixed], math.nan), bounds_of(fixed, True)
+    values, (lower, upper) = (
+        numbers([each.value for each in fixed], math.nan),
+        bounds_of(fixed, lambda _: None),
+    )
     is_outside = (values < lower - _FIXED_VALUE_TOLERANCE) | (values > upper + _FIXED_VALUE_TOLERANCE)
     return [fixed[k] for k in where(is_outside).tolist()]
 
