@@ -88,12 +88,12 @@ def _refuse_discrete(header: Header, names: Names, path: str, relax: bool) -> No
         )
     if count := sum(map(len, header.integers)):
         shown = listing(map(names.variable, itertools.chain(*header.integers)), count)
-        if relax:
-            return warn_of_relaxing(shown)
-        raise InputError(
-            f"{path}, line 7: integer variables are not supported: {shown}. "
-            "Fix them, relax them to continuous variables, or use a mixed-integer solver."
-        )
+        if not relax:
+            raise InputError(
+                f"{path}, line 7: integer variables are not supported: {shown}. "
+                "Fix them, relax them to continuous variables, or use a mixed-integer solver."
+            )
+        warn_of_relaxing(shown)
 
 
 def _logical_name(names: Names, m: int, index: int) -> str:
