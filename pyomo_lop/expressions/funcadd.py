@@ -7,15 +7,16 @@ the table is provided here, and each model sees its own libraries only.
 
 from __future__ import annotations
 
+import atexit
 import ctypes
 import os
 import re
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from ctypes import CFUNCTYPE, c_char_p, c_double, c_int, c_long, c_size_t, c_ulong, c_void_p
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from pyomo_lop.errors import InputError, listing, printable
@@ -34,6 +35,17 @@ _SERVICES = """
     setvbuf sscanf tempnam tmpfile tmpnam ungetc AI getenv Breakfunc Breakarg snprintf vsnprintf Addrand
     Addrandinit
 """
+_FORMAT_POSITIONS = {
+    "printf": 0,
+    "fprintf": 1,
+    "sprintf": 1,
+    "snprintf": 2,
+    "vfprintf": 1,
+    "vsprintf": 1,
+    "vsnprintf": 2,
+}
+# To ASL, a precision of zero asks %g for every digit. Fifteen are all that a double is sure to have.
+_FULL_PRECISION = re.compile(rb"%%|(%[-+ #\d]*)\.0*(?=l?[gG])")
 
 
 class _Exports(ctypes.Structure):
@@ -76,23 +88,33 @@ class _Library:
         self.functions: dict[bytes, Compiled] = {}
         self.scratch: list[ctypes.Array] = []
         """Memory that a function has asked for, which it may use until it returns."""
+        self._at_reset: list[Callable[[], None]] = []
+        self._at_exit: list[Callable[[], None]] = []
         self._callbacks = self._own_services()
         self.exports = _Exports(ASLdate=_INTERFACE_DATE, **_c_services())
         for name, callback in self._callbacks.items():
             setattr(self.exports, name, ctypes.cast(callback, c_void_p))
         funcadd.restype = None
         funcadd(ctypes.byref(self.exports))
+        atexit.register(self._close)
 
     def _own_services(self) -> dict[str, Any]:
-        # A library stays loaded, so there is no moment for its clean-up, and a solver reads no tables.
-        ignore = CFUNCTYPE(c_void_p)(lambda: None)
+        ignore = CFUNCTYPE(c_void_p)(lambda: None)  # These serve AMPL itself.
         seeder = CFUNCTYPE(None, c_void_p, c_ulong)
         return {
             "Addfunc": CFUNCTYPE(None, c_char_p, c_void_p, c_int, c_int, c_void_p, c_void_p)(self._register),
             "Tempmem": CFUNCTYPE(c_void_p, c_void_p, c_size_t)(self._allocate),
             "Addrandinit": CFUNCTYPE(None, c_void_p, seeder, c_void_p)(lambda _, seed, data: seed(data, 1)),
-            **dict.fromkeys(("Crypto", "AtExit", "AtReset", "Add_table_handler", "Addrand"), ignore),
+            "AtReset": _collector(self._at_reset),
+            "AtExit": _collector(self._at_exit),
+            **dict.fromkeys(("Crypto", "Add_table_handler", "Addrand"), ignore),
         }
+
+    def _close(self) -> None:
+        """A library stays loaded for later solves, so its one reset comes as the process ends."""
+        with LOCK:
+            for clean_up in *reversed(self._at_reset), *reversed(self._at_exit):
+                clean_up()
 
     def _register(self, name: bytes, address: int, kind: int, count: int, info: int | None, _: int) -> None:
         # The other kinds return strings or random numbers, and are for AMPL itself.
@@ -107,6 +129,29 @@ class _Library:
         return ctypes.addressof(self.scratch[-1])
 
 
+def _collector(clean_ups: list[Callable[[], None]]) -> Any:
+    prototype = CFUNCTYPE(None, c_void_p, c_void_p, c_void_p)
+    return prototype(lambda _, entry, data: clean_ups.append(partial(CFUNCTYPE(None, c_void_p)(entry), data)))
+
+
+@cache
+def _with_ampls_formats(address: int, position: int) -> Any:
+    """A printf of the C library, with its format at this position, made to give `%.g` all its digits.
+
+    ctypes has no callbacks with a variable number of arguments. So this one takes more registers and words of
+    the stack than any call fills, and passes them all on as they came.
+    """
+    prototype = CFUNCTYPE(c_int, *[c_void_p] * 64, *[c_double] * 8)
+    original = prototype(address)
+
+    def forward(*arguments: Any) -> int:
+        text = ctypes.string_at(arguments[position])
+        text = _FULL_PRECISION.sub(lambda found: found[1] + b".15" if found[1] else found[0], text)
+        return original(*arguments[:position], text, *arguments[position + 1 :])
+
+    return prototype(forward)
+
+
 @cache
 def _c_services() -> dict[str, int | None]:
     c = ctypes.CDLL("msvcrt" if sys.platform == "win32" else None)
@@ -118,6 +163,12 @@ def _c_services() -> dict[str, int | None]:
     services = {name: ctypes.cast(function, c_void_p).value for name, function in found.items() if function}
     fdopen = CFUNCTYPE(c_void_p, c_int, c_char_p)(services["fdopen"] or 0)
     services.update(StdIn=fdopen(0, b"r"), StdOut=fdopen(1, b"w"), StdErr=fdopen(2, b"w"))
+    for stream in "StdOut", "StdErr":
+        if services[stream]:  # Otherwise what is printed would wait for the process to end.
+            c.setbuf(c_void_p(services[stream]), None)
+    for name, position in _FORMAT_POSITIONS.items():
+        if address := services.get(name):
+            services[name] = ctypes.cast(_with_ampls_formats(address, position), c_void_p).value
     if sys.platform == "linux" and hasattr(c, "qsort_r"):
         services["Qsortv"] = ctypes.cast(c.qsort_r, c_void_p).value
     return services

@@ -27,7 +27,7 @@ static real weighted(arglist *al) {
     real x = al->ra[al->at[0]], y = al->ra[al->at[2]], k = 0;
     for (const char *s = al->sa[-al->at[1] - 1]; *s; s++) k += FACTOR;
     if (x < 0) {
-        snprintf(al->Errmsg = TempMem(al->TMI, 40), 40, "negative: %g", x);
+        snprintf(al->Errmsg = TempMem(al->TMI, 40), 40, "%.g is negative", x);
         return 0;
     }
     if (al->derivs) { al->derivs[0] = 2 * k * x * y; al->derivs[1] = k * x * x; }
@@ -38,8 +38,30 @@ static real weighted(arglist *al) {
 
 static real given(arglist *al) { return *(real *)al->funcinfo; }
 
+/* x^2, which takes for granted that there is room for its derivatives. */
+static real careless(arglist *al) {
+    al->derivs[0] = 2 * al->ra[0];
+    al->hes[0] = 2;
+    return al->ra[0] * al->ra[0];
+}
+
+static real loud(arglist *al) {
+    AmplExports *ae = al->AE;
+    real x = al->ra[0];
+    fprintf(Stderr, "%.g %.0g %%.g %.2g %d %d %d %d %d %s %g %g %g %g %g %g %.g\n",
+            x, x, x, 1, 2, 3, 4, 5, "six", 1., 2., 3., 4., 5., 6., 1 / 8.);
+    return careless(al);
+}
+
+static AmplExports *exports;
+static void farewell(void *word) { exports->FprintF(exports->StdErr, "%s\n", (char *)word); }
+
 void funcadd(AmplExports *ae) {
     static real factor = FACTOR;
+    exports = ae;
+    if (getenv("FAREWELLS")) { at_reset(farewell, "reset"); at_exit(farewell, "exit"); }
+    addfunc("careless", careless, FUNCADD_REAL_VALUED, 1, 0);
+    addfunc("loud", loud, FUNCADD_REAL_VALUED, 1, 0);
     addfunc("weighted", weighted, FUNCADD_STRING_ARGS, 3, 0);
     addfunc("given", given, FUNCADD_REAL_VALUED, 0, &factor);
 }
@@ -87,11 +109,29 @@ def test_two_models_each_use_their_own_library(tmp_path, libraries, evaluator, f
 
 def test_a_functions_errors_are_evaluation_errors(tmp_path, libraries):
     functions = make_problem(read(tmp_path, CALLS), libraries=[libraries[1]]).functions
-    with pytest.raises(EvaluationError, match=r"^the objective .* in weighted\(-1"):
-        functions.values(np.array([-1.0, 1.0]))
+    with pytest.raises(
+        EvaluationError, match=r"^the objective .* in weighted\(-1.*says .-1\.25 is negative."
+    ):
+        functions.values(np.array([-1.25, 1.0]))
     assert functions.derivatives(np.zeros(2))[0].tolist() == [0, 0]
-    with pytest.raises(EvaluationError, match="the Hessian of the objective"):
+    with pytest.raises(EvaluationError, match=r'the Hessian of the objective.*"no Hessian at 0"'):
         functions.hessian(np.zeros(2), 1.0, np.ones(2))
+
+
+def test_a_function_always_has_room_for_derivatives(tmp_path, libraries, monkeypatch):
+    """In a process of its own, which also shows when the library's words and clean-ups come."""
+    calls = Sample(1, ("f0", "v0"), [("f1", "v0")], functions=[("careless", False, 1), ("loud", False, 1)])
+    monkeypatch.setenv("AMPLFUNC", libraries[1])
+    monkeypatch.setenv("FAREWELLS", "yes")
+    script = f"""
+import sys, numpy
+from pyomo_lop import nl
+functions = nl.make_problem(nl.read_nl({read(tmp_path, calls).path!r})).functions
+print(functions.values(numpy.array([1.125]))[0], file=sys.stderr, flush=True)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    printed = "1.125 1.125 %.g 1.1 1 2 3 4 5 six 1 2 3 4 5 6 0.125"
+    assert done.stderr.splitlines() == [printed, "1.265625", "reset", "exit"]
 
 
 def test_amplfunc_comes_after_the_models_libraries(tmp_path, libraries, monkeypatch):

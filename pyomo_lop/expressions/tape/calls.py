@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import ctypes
-import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,7 @@ def call_operator(nl: NlFile, nodes: Indices, libraries: Sequence[str]) -> Opera
         calls.second,
         tuple((a, b) for end, b in enumerate(reals, 1) for a in reals[:end]),
         stacked=True,
+        complaint=calls.complaint,
     )
 
 
@@ -61,6 +62,15 @@ def _check(nl: NlFile, function: Compiled, count: int, has_strings: bool) -> Non
         raise InputError(f"{subject} takes no strings, but is given one.")
 
 
+class _Answers(NamedTuple):
+    """One row for each call, with NaN from the order of derivative at which it reports an error."""
+
+    values: Vector
+    first: Vector
+    second: Vector
+    complaints: dict[int, bytes]
+
+
 class _Calls:
     def __init__(
         self, function: Compiled, is_string: list[bool], strings: list[list[bytes]], constant: np.ndarray
@@ -74,27 +84,35 @@ class _Calls:
         self._strings = [(ctypes.c_char_p * len(call))(*call) for call in strings]
         # Some functions refuse to differentiate by an integer argument, unless told that it is constant.
         self._constant = np.ascontiguousarray(constant, np.uint8)
+        self._point: bytes | None = None
+        self._answers: _Answers
 
     def values(self, operands: Vector) -> Vector:
-        return self._run(operands, VALUE)[0]
+        return self._at(operands).values
 
     def first(self, values: Vector, operands: Vector) -> tuple[Vector]:
         partials = np.zeros(operands.shape)
-        partials[self._reals] = self._run(operands, GRADIENT)[1].T
+        partials[self._reals] = self._at(operands).first.T
         return (partials,)
 
     def second(self, values: Vector, operands: Vector) -> list[Vector]:
-        return list(self._run(operands, HESSIAN)[2].T)
+        return list(self._at(operands).second.T)
 
-    def _run(self, operands: Vector, order: int) -> tuple[Vector, Vector, Vector]:
-        """Each call's value and partials up to this order; all NaN where it reports an error."""
-        function, reals = self._function, np.ascontiguousarray(operands[self._reals].T)
-        count, width = reals.shape
-        values = np.full(count, np.nan)
-        first, second = (
-            np.zeros((count, width)),
-            np.zeros((count, width * (width + 1) // 2 * (order == HESSIAN))),
-        )
+    def complaint(self, call: int) -> str:
+        message = self._answers.complaints.get(call, b"")
+        return printable(b" ".join(message[_order_of(message) > VALUE :].split()))
+
+    def _at(self, operands: Vector) -> _Answers:
+        reals = np.ascontiguousarray(operands[self._reals].T)
+        if (point := reals.tobytes()) != self._point:
+            self._answers, self._point = self._run(reals), point
+        return self._answers
+
+    def _run(self, reals: Vector) -> _Answers:
+        """Like ASL, ask for both derivatives every time. Some functions write them without looking."""
+        function, (count, width) = self._function, reals.shape
+        values, complaints = np.full(count, np.nan), {}
+        first, second = np.zeros((count, width)), np.zeros((count, width * (width + 1) // 2))
         arguments = Arguments(
             n=self._marks.size, nr=width, at=self._marks.ctypes.data, funcinfo=function.info
         )
@@ -105,23 +123,23 @@ class _Calls:
         )
         with LOCK:
             for call in np.flatnonzero(np.isfinite(reals).all(axis=1)).tolist():
-                arguments.ra, arguments.sa = (
-                    at_reals + 8 * width * call,
-                    ctypes.addressof(self._strings[call]),
-                )
-                if order >= GRADIENT:
-                    arguments.derivs, arguments.dig = at_first + 8 * width * call, at_constant + width * call
-                if order == HESSIAN:
-                    arguments.hes = at_second + 8 * second.shape[1] * call
+                arguments.ra = at_reals + 8 * width * call
+                arguments.sa = ctypes.addressof(self._strings[call])
+                arguments.derivs, arguments.dig = at_first + 8 * width * call, at_constant + width * call
+                arguments.hes = at_second + 8 * second.shape[1] * call
                 arguments.Errmsg = None
-                value = function.entry(address)
-                values[call] = value if _order_of(arguments.Errmsg) > order else math.nan
+                values[call] = function.entry(address)
+                if (message := arguments.Errmsg) is not None:
+                    complaints[call] = message
                 function.library.scratch.clear()
+        for call, message in complaints.items():
+            for spoiled in (values, first, second)[_order_of(message) :]:
+                spoiled[call] = np.nan
         failed = np.isnan(values)
         first[failed] = second[failed] = np.nan
-        return values, first, second
+        return _Answers(values, first, second, complaints)
 
 
-def _order_of(message: bytes | None) -> int:
+def _order_of(message: bytes) -> int:
     """The lowest order of derivative that an error message is about."""
-    return HESSIAN + 1 if message is None else {b"'": GRADIENT, b'"': HESSIAN}.get(message[:1], VALUE)
+    return {b"'": GRADIENT, b'"': HESSIAN}.get(message[:1], VALUE)

@@ -48,4 +48,6 @@ def operation(graph: Graph, step: int, slots: Vector) -> str:
     """The step with its operands' values, as in "log(-1)"."""
     batch = next(batch for batch in graph.batches if step < batch.steps.stop)
     operands = slots[batch.slots].reshape(batch.arity, batch.count)[:4, step - batch.steps.start]
-    return f"{batch.operator.name}({', '.join(f'{operand:.6g}' for operand in operands)})"
+    text = f"{batch.operator.name}({', '.join(f'{operand:.6g}' for operand in operands)})"
+    complaint = batch.operator.complaint and batch.operator.complaint(step - batch.steps.start)
+    return f'{text}, which says "{complaint}"' if complaint else text

@@ -34,6 +34,8 @@ class Operator(NamedTuple):
     """Which operands must be defined, if not all."""
     stacked: bool = False
     """Takes any number of operands, as the rows of one array, and gives its partials likewise."""
+    complaint: Callable[[int], str] | None = None
+    """What a compiled function said of its latest failure, by its place in the batch."""
 
 
 def _unary(name: str, value: Any, first: Callable[..., Any], second: Callable[..., Any]) -> Operator:
