@@ -216,6 +216,17 @@ def test_a_grey_box_with_duals_and_a_kink_in_every_interface():
         assert values(m.box[0].inputs) == near([1.4, 0.2, 2]) and m.dual[m.narrow] > 0
 
 
+@pytest.mark.parametrize("at_once", [True, False])
+def test_the_duals_of_a_grey_box_are_where_pynumero_puts_them(at_once):
+    """Raising the right side of a² + b² − c = 0 by 1 gains an area of ½, and of a·b − area = 0 loses 1."""
+    m = rectangles(WithHessian(), 2)
+    results = pyo.SolverFactory("iplop").solve(m, load_solutions=at_once)
+    if not at_once:
+        m.solutions.load_from(results)
+    assert m.dual[m.box[1]] == near({"box[1].circle": 0.5, "box[1].output_constraints[area]": -1})
+    pyo.assert_optimal_termination(pyo.SolverFactory("iplop").solve(m, warmstart=True))
+
+
 def test_one_variable_as_two_inputs_in_a_square_system():
     m = plane((1, 1))
     m.box = ExternalGreyBoxBlock()

@@ -38,6 +38,7 @@ class Solution(_Loader):
         self._columns = columns = translation.model_columns
         self._bounded = np.isfinite(problem.lower[columns]), np.isfinite(problem.upper[columns])
         self._suffixes = components.suffixes
+        self._grey_box_duals = translation.grey_boxes.duals(result.duals) if translation.grey_boxes else []
         self.extra_suffixes: dict[str, list[tuple[Any, float]]] = {}
         """The entries of those that a protocol adds to SUFFIXES."""
         self._marginals, self._is_only_a_check = Marginals(), False
@@ -53,14 +54,14 @@ class Solution(_Loader):
     def values(self) -> Iterable[tuple[Any, float]]:
         return zip(self.variables, self.result.x[self._columns].tolist(), strict=True)
 
-    def suffix(self, name: str) -> Iterable[tuple[Any, float]]:
+    def suffix(self, name: str) -> Iterable[tuple[Any, Any]]:
         """The entries of one of SUFFIXES. As with Ipopt, only a bound that exists has a multiplier."""
         result, columns = self.result, self._columns
         if name in self.extra_suffixes:
             return self.extra_suffixes[name]
         if name == "dual":
             duals = zip(self.constraints, result.duals[self._rows].tolist(), strict=True)
-            return itertools.chain(duals, self._marginals.of_conditions)
+            return itertools.chain(duals, self._marginals.of_conditions, self._grey_box_duals)
         if name == "rc":
             costs = zip(self.variables, (result.z_lower + result.z_upper)[columns].tolist(), strict=True)
             return itertools.chain(costs, self._marginals.of_fixed_variables)

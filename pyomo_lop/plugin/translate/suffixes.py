@@ -76,7 +76,7 @@ def entries_of(suffixes: Sequence[Any], wanted: Sequence[Any] | None = None) -> 
     for suffix in reversed(suffixes):
         own: dict[int, float] = {}
         for component, given in _items(suffix, wanted):
-            if component is None or given is None:
+            if component is None or given is None or isinstance(given, dict):  # a grey box's duals
                 continue
             number = _finite_number(suffix, component, given)
             if _is_container(component):

@@ -21,7 +21,7 @@ from pyomo_lop.problem.model import Functions
 
 
 class GreyBoxes:
-    """Implements `nl.file.Addition`, once `place` has been told the rows and columns."""
+    """Implements `expressions.file.Addition`, once `place` has been told the rows and columns."""
 
     def __init__(self, blocks: list[Any], objective: Any, code: UserCode) -> None:
         self._parts: list[Part] = []
@@ -32,7 +32,7 @@ class GreyBoxes:
                 raise InputError(f"Grey box {name_of(block)} is empty. Call its set_external_model().")
             equations = [Row(block, 0.0, 0, 0, role=f".{name}") for name in model.equality_constraint_names()]
             outputs = [
-                Row(block, -output, 0, 0, role=f".outputs[{name}]")
+                Row(block, -output, 0, 0, role=f".output_constraints[{name}]")
                 for name, output in zip(model.output_names(), block.outputs.values(), strict=True)
             ]
             for methods, rows in (EQUATIONS, equations), (OUTPUTS, outputs), (OBJECTIVE, []):
@@ -65,6 +65,13 @@ class GreyBoxes:
             if part.rows and (given := getattr(part.model, part.methods.scaling)()) is not None:
                 factors.update(zip(part.outputs.tolist(), part.vector(given, "scale factors"), strict=True))
         return factors
+
+    def duals(self, duals: Vector) -> list[tuple[Any, dict[str, float]]]:
+        """As PyNumero reports them: for each block, a dictionary by the names of its rows."""
+        blocks: dict[int, tuple[Any, dict[str, float]]] = {}
+        for row, dual in zip(self.placeholders, duals[self.rows].tolist(), strict=True):
+            blocks.setdefault(id(row.source), (row.source, {}))[1][row.source.name + row.role] = dual
+        return list(blocks.values())
 
     def leave_at(self, x: Vector) -> None:
         """Users read results off their own model objects."""
