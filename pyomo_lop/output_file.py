@@ -1,69 +1,74 @@
-"""The file of the option `output_file`, laid out for the programs that parse Ipopt's.
+"""The log in Ipopt's layout, for the option `output_file` and for the executable under Ipopt's name.
 
-They take each line between a heading that starts with `iter` and the count of iterations for an iteration. An
-`r` after its number marks restoration, and its seventh column is `-` unless the Hessian was shifted. The last
-iteration stands two lines above the count. The times are found by their labels.
+Parsers take each line between a heading that starts with `iter` and the count of iterations for an iteration,
+and want each number once. An `r` after it marks restoration. Pyomo reads ten columns, in which `-` stands for
+no value. The last iteration stands two lines above the count. The times are found by their labels.
 """
 
 from __future__ import annotations
 
 import math
+import os
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, TextIO, TypeVar
 
 from pyomo_lop.arrays import Pattern, SparseMatrix, Vector
 from pyomo_lop.errors import InputError
 from pyomo_lop.problem.model import Functions, Problem
+from pyomo_lop.report import Report
 from pyomo_lop.result import Progress, Result
 from pyomo_lop.version import __version__
 
 T = TypeVar("T")
 
 _OPENING = f"""\
-This file was written by iplop {__version__}, not by Ipopt, and every figure in it is iplop's.
+This log was written by iplop {__version__}, not by Ipopt, and every figure in it is iplop's.
 The layout and the labels are those that programs written for Ipopt look for.
 
-iter        objective    infeas   station   complem      step lg(rg) method
+iter        objective    infeas   station lg(mu) ||d|| lg(rg) alpha_du  alpha_pr ls   complem method
 """
 
 
-class OutputFile:
-    """Opened before the solve, so that a bad path costs no result."""
-
-    def __init__(self, path: str) -> None:
-        try:
-            self._stream = open(path, "w", encoding="utf-8")  # noqa: SIM115 (closed by __exit__)
-        except (OSError, ValueError) as error:
-            raise InputError(f"Cannot write output_file={path}: {error}.") from None
-
-    def __enter__(self) -> OutputFile:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._stream.close()
+class IpoptLog(Report):
+    def __init__(self, write: Callable[[str], object]) -> None:
+        super().__init__(0, write)
+        self._next = 0
 
     def timing(self, problem: Problem) -> Problem:
-        """Start the clock, and return the problem to solve."""
+        """Start the log and the clock, and return the problem to solve."""
+        self._write(_OPENING)
         self._functions, self._started = _TimedFunctions(problem.functions), time.thread_time()
         return replace(problem, functions=self._functions)
 
-    def write(self, result: Result) -> None:
+    def row(self, progress: Progress) -> None:
+        # A later attempt's start repeats the number of the iteration before it.
+        if progress.iteration >= self._next:
+            self._write(_row(progress))
+            self._next = progress.iteration + 1
+
+    def summary(self, result: Result) -> None:
+        """After the rows that it has not been given."""
         evaluating = self._functions.seconds
         solving = max(time.thread_time() - self._started - evaluating, 0.0)
-        # A later attempt's start repeats the number of the iteration before it.
-        rows: dict[int, Progress] = {}
         for progress in result.history or [_only_point(result)]:
-            rows.setdefault(progress.iteration, progress)
-        self._stream.write(
-            f"{_OPENING}{''.join(map(_row, rows.values()))}\n"
-            f"Number of Iterations....: {result.iterations}\n\n"
+            self.row(progress)
+        self._write(
+            f"\nNumber of Iterations....: {result.iterations}\n\n"
             f"Objective...............: {result.objective:.16e}\n"
             f"Total CPU secs in IPOPT (w/o function evaluations)   = {solving:10.6f} (in iplop)\n"
             f"Total CPU secs in NLP function evaluations           = {evaluating:10.6f}\n\n"
             f"EXIT: {'; '.join(result.message.splitlines())}\n"
         )
+
+
+def opened(path: str | os.PathLike[str], subject: str) -> TextIO:
+    """A log's file. It is opened before the solve, so that a bad path costs no result."""
+    try:
+        return open(path, "w", encoding="utf-8")
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot write {subject} {path}: {getattr(error, 'strerror', error)}.") from None
 
 
 def _only_point(result: Result) -> Progress:
@@ -76,12 +81,16 @@ def _row(progress: Progress) -> str:
     # Restoration alone reports the violation that it minimises.
     mark = "r" if "violation" in details else " "
     step = f"{details['step']:.2e}" if "step" in details else "-"
-    shift = f"{math.log10(details['shift']):.1f}" if details.get("shift", 0) > 0 else "-"
+    barrier, shift = _logarithm(details.get("tau", details.get("mu", 0))), _logarithm(details.get("shift", 0))
     return (
         f"{progress.iteration:4d}{mark} {progress.objective:15.8e} {progress.infeasibility:9.2e} "
-        f"{progress.stationarity:9.2e} {progress.complementarity:9.2e} "
-        f"{step:>9} {shift:>6} {progress.method}\n"
+        f"{progress.stationarity:9.2e} {barrier:>6}     - {shift:>6}        - {step:>9}  - "
+        f"{progress.complementarity:9.2e} {progress.method}\n"
     )
+
+
+def _logarithm(number: float) -> str:
+    return f"{math.log10(number):.1f}" if number > 0 else "-"
 
 
 class _TimedFunctions:

@@ -19,7 +19,7 @@ from pyomo_lop.errors import warn
 from pyomo_lop.message import CUT_SHORT, message
 from pyomo_lop.methods.options import parse_options
 from pyomo_lop.options import Options
-from pyomo_lop.output_file import OutputFile
+from pyomo_lop.output_file import IpoptLog, opened
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.requested_scaling import with_requested_scaling
 from pyomo_lop.report import Report, write_to
@@ -34,15 +34,21 @@ def solve_nl(path: str | os.PathLike[str], **options: Any) -> Result:
     return solve_problem(nl.make_problem(nl.read_nl(path), checked.evaluator), checked)
 
 
-def solve_problem(problem: Problem, options: Options, write: Callable[[str], object] | None = None) -> Result:
-    """`write` takes the log that print_level asks for; by default it goes to standard output."""
+def solve_problem(
+    problem: Problem,
+    options: Options,
+    write: Callable[[str], object] | None = None,
+    report: Report | None = None,
+) -> Result:
+    """The log goes to `report`, or else as print_level asks to `write` or standard output."""
     problem, options = with_requested_scaling(problem, options)
-    report = Report(options.print_level, write or _write_to_standard_output)
+    report = report or Report(options.print_level, write or _write_to_standard_output)
     if not options.output_file:
         return _solve(problem, options, report)
-    with OutputFile(options.output_file) as output:
-        result = _solve(output.timing(problem), options, report)
-        output.write(result)
+    with opened(options.output_file, "output_file") as file:
+        log = IpoptLog(file.write)
+        result = _solve(log.timing(problem), options, report)
+        log.summary(result)
     return result
 
 

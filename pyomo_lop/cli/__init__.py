@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import io
+import os
 import sys
 from collections.abc import Sequence
 
-from pyomo_lop.cli.commands import COMMANDS
+from pyomo_lop.cli.commands import answer
 from pyomo_lop.cli.console import show
 from pyomo_lop.cli.process import tune_process
 from pyomo_lop.errors import InputError
@@ -17,16 +18,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if arguments is None else arguments)
+    as_ipopt = arguments is None and os.path.basename(sys.argv[0]).removesuffix(".exe") == "ipopt"
     try:
-        for word in words:
-            if word in COMMANDS:
-                show(COMMANDS[word]())
-                return 0
+        if (text := answer(words, as_ipopt)) is not None:
+            show(text)
+            return 0
         if arguments is None:
             tune_process()
         from pyomo_lop.cli.run import solve_stub
 
-        solve_stub([word for word in words if word not in ("-AMPL", "-s", "--json")], "--json" in words)
+        stub_and_options = [word for word in words if word not in ("-AMPL", "-s", "--json")]
+        solve_stub(stub_and_options, "--json" in words, as_ipopt)
         return 0
     except InputError as error:
         code, message = 1, str(error)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 
+from pyomo_lop.errors import InputError
 from pyomo_lop.version import __version__
 
 USAGE = """\
@@ -17,6 +18,8 @@ Solves the problem in stub.nl and writes stub.sol. Options are also read from $i
   -v            show the version
   --check       show the versions, evaluator and linear solvers in use
   --build-asl   build PyNumero's AMPL library, an optional evaluator
+  --install-ipopt [folder], --uninstall-ipopt [folder]
+                write or remove an executable `ipopt` that runs iplop, by default beside this one
   -h, --help    show this text
 """
 _KEYWORDS = """\
@@ -25,6 +28,26 @@ AMPL's keywords
   timing             Print the seconds taken: 1 to standard output, 2 to standard error, 3 to both.
   version            Print the version before the solve. It takes no value.\
 """
+
+
+def answer(words: list[str], as_ipopt: bool) -> str | None:
+    """The output of the first such flag, if there is one."""
+    for position, word in enumerate(words):
+        if word in ("-v", "--version"):
+            return version_line(as_ipopt)
+        if word in ("--install-ipopt", "--uninstall-ipopt"):
+            return _alias(word, words[position + 1 :])
+        if word in _COMMANDS:
+            return _COMMANDS[word]()
+    return None
+
+
+def _alias(flag: str, rest: list[str]) -> str:
+    from pyomo_lop.cli.alias import install, uninstall
+
+    if rest[1:] or any(word.startswith("-") for word in rest):
+        raise InputError(f"{flag} takes a folder or nothing, not {' '.join(rest)!r}.")
+    return (install if flag == "--install-ipopt" else uninstall)(*rest)
 
 
 def _option_list() -> str:
@@ -46,9 +69,10 @@ def _option_list() -> str:
     return "\n".join([*lines, "", _KEYWORDS]).lstrip()
 
 
-def version_line() -> str:
-    """Pyomo accepts an executable as an AMPL solver only if this line mentions ASL."""
-    return f"iplop {__version__} (ASL .nl and .sol protocol)"
+def version_line(as_ipopt: bool) -> str:
+    """Pyomo takes an executable for an AMPL solver if this mentions ASL, and for Ipopt by its first word."""
+    line = f"iplop {__version__} (ASL .nl and .sol protocol)"
+    return f"ipopt {__version__} is not Ipopt, but another name of {line}" if as_ipopt else line
 
 
 def _installation() -> str:
@@ -74,12 +98,10 @@ def _build_asl() -> str:
     return f"Built {build_asl()}"
 
 
-COMMANDS = {
+_COMMANDS = {
     "-h": USAGE.rstrip,
     "-?": USAGE.rstrip,
     "--help": USAGE.rstrip,
-    "-v": version_line,
-    "--version": version_line,
     "-=": _option_list,
     "--check": _installation,
     "--build-asl": _build_asl,

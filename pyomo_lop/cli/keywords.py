@@ -20,8 +20,8 @@ def whole_number(given: dict[str, str], name: str, most: int = LARGEST_COUNT) ->
     return int(text)
 
 
-def environment_words() -> list[str]:
-    text = os.environ.get("iplop_options", "")  # noqa: SIM112 (AMPL's name)
+def environment_words(variable: str = "iplop_options") -> list[str]:
+    text = os.environ.get(variable, "")
     words = shlex.shlex(text, posix=True)
     words.whitespace_split, words.commenters = True, ""
     if sys.platform == "win32":
@@ -29,7 +29,7 @@ def environment_words() -> list[str]:
     try:
         return list(words)
     except ValueError as error:
-        raise InputError(f"$iplop_options cannot be read: {error}.") from None
+        raise InputError(f"${variable} cannot be read: {error}.") from None
 
 
 def assignments(words: list[str]) -> dict[str, str]:
@@ -39,4 +39,6 @@ def assignments(words: list[str]) -> dict[str, str]:
         parts += [part, "yes"] if part == "version" and not len(parts) % 2 else [part]
     if len(parts) % 2:
         raise InputError(f"Options have the form name=value, but a value is missing in {' '.join(words)!r}.")
-    return dict(zip(parts[::2], parts[1::2], strict=True))
+    # Pyomo's newer interface quotes a word, although no shell is there to take the quotes off.
+    values = (re.sub(r"""^(["'])(.*)\1$""", r"\2", part) for part in parts[1::2])
+    return dict(zip(parts[::2], values, strict=True))

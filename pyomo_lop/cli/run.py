@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 
 from pyomo_lop import nl
+from pyomo_lop.cli.as_ipopt import solve_as_ipopt
 from pyomo_lop.cli.commands import USAGE, version_line
 from pyomo_lop.cli.console import show
 from pyomo_lop.cli.keywords import assignments, environment_words, whole_number
 from pyomo_lop.errors import InputError
 from pyomo_lop.methods.options import parse_options
+from pyomo_lop.options.ipopt import as_ipopt_reads
 from pyomo_lop.result import Attempt, Result, Status
 from pyomo_lop.solve import solve_problem
 
@@ -25,30 +27,34 @@ from pyomo_lop.solve import solve_problem
 _TO_OUTPUT, _TO_ERRORS = 1, 2
 
 
-def solve_stub(words: list[str], as_json: bool) -> None:
+def solve_stub(words: list[str], as_json: bool, as_ipopt: bool) -> None:
     for word in words:
         if word.startswith("--") or (word.startswith("-") and word[1:].isalpha() and word != "-inf"):
             raise InputError(f"Unknown flag {word}. See iplop --help.")
     if not words:
         raise InputError(f"No .nl file is given.\n{USAGE}")
     stub, *settings = words
-    given = {"print_level": "2", **assignments(environment_words()), **assignments(settings)}
+    variable, level = ("ipopt_options", "5") if as_ipopt else ("iplop_options", "2")
+    given = {"print_level": level, **assignments(environment_words(variable)), **assignments(settings)}
     shows_version = given.pop("version", None) is not None
     objno, timing = whole_number(given, "objno"), whole_number(given, "timing", 3) or 0
-    options = parse_options(given)
+    options = parse_options(as_ipopt_reads(given, scale_model=False) if as_ipopt else given)
     if as_json:
         options, timing = replace(options, print_level=0), timing and _TO_ERRORS
     elif shows_version:
-        show(version_line())
+        show(version_line(as_ipopt))
     stub = stub.removesuffix(".nl")
     moments = [time.perf_counter()]
     path = stub if Path(stub).is_file() and not Path(f"{stub}.nl").exists() else f"{stub}.nl"
-    source = nl.read_nl(path, objno=objno)
+    source = nl.read_nl(path, objno=objno, relax=as_ipopt)
     solution = Path(f"{stub}.sol")
     _check_writable(solution)
     problem = nl.make_problem(source, options.evaluator)
     moments.append(time.perf_counter())
-    result = solve_problem(problem, options, partial(show, end=""))
+    if as_ipopt and not as_json:
+        result = solve_as_ipopt(problem, options)
+    else:
+        result = solve_problem(problem, options, partial(show, end=""))
     moments.append(time.perf_counter())
     nl.write_sol(solution, source, result, objno)
     _print_times([*moments, time.perf_counter()], timing)

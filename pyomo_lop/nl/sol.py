@@ -78,7 +78,8 @@ def _bound_multipliers(result: Result) -> list[str]:
     """Every entry is written, zeros too, since Pyomo gives a suffix no value where the file has none."""
     zeros, lines = [f"{index} 0.0" for index in range(result.x.size)], []
     lower, upper = result.z_lower, result.z_upper
-    for name, values in ("ipopt_zL_out", lower), ("ipopt_zU_out", upper), ("rc", lower + upper):
+    # APPSI reads the first two by their position.
+    for name, values in ("ipopt_zU_out", upper), ("ipopt_zL_out", lower), ("rc", lower + upper):
         entries, nonzero = zeros.copy(), np.flatnonzero(values)
         for index, number in zip(nonzero.tolist(), _numbers(values[nonzero]), strict=True):
             entries[index] = f"{index} {number}"

@@ -1,5 +1,8 @@
+import os
+
 import pyomo.environ as pyo
 import pytest
+from pyomo.common import Executable
 from pyomo.contrib.solver.common.factory import SolverFactory as ModernFactory
 
 import pyomo_lop
@@ -11,4 +14,8 @@ def as_ipopt(monkeypatch):
         for table in factory._cls, factory._doc:
             for name in table.keys() & {"ipopt", "ipopt_v2", "ipopt_sens"}:
                 monkeypatch.setitem(table, name, table[name])
+    monkeypatch.setenv("PATH", os.environ["PATH"])
     pyomo_lop.register_as("ipopt")
+    yield
+    monkeypatch.undo()
+    Executable("ipopt").set_path(None)

@@ -146,6 +146,42 @@ def test_ipopts_options_file_is_read(tmp_path, monkeypatch):
     assert pyo.SolverFactory("iplop").solve(hs071()).iplop.iterations > 1
 
 
+@pytest.mark.parametrize(
+    ("name", "options", "is_read"),
+    [
+        ("ipopt", {"mu_min": 1e-9}, True),
+        ("ipopt", {"OF_tol": 1e-9}, False),
+        ("ipopt_v2", {"OF_tol": 1e-9, "max_cpu_time": 99}, True),
+        ("ipopt_v2", {"mu_min": 1e-9}, False),
+        ("ipopt_sens", {"mu_min": 1e-9}, True),
+    ],
+)
+def test_pyomos_own_options_file_displaces_ipopts(name, options, is_read, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ipopt.opt").write_text("max_iter 1\n")
+    results = [pyo.SolverFactory(name).solve(hs071(), options=options, timelimit=99).iplop]
+    if name == "ipopt_v2":
+        settings = {"solver_options": options, "raise_exception_on_nonoptimal_result": False}
+        results.append(ModernFactory("ipopt").solve(hs071(), time_limit=99, **settings).extra_info.iplop)
+    assert {result.iterations == 1 for result in results} == {is_read}
+
+
+def test_an_option_for_the_file_overrides_the_plain_one():
+    solver = pyo.SolverFactory("ipopt", options={"OF_max_iter": 1})
+    assert solver.solve(hs071(), options={"max_iter": 50}).iplop.iterations == 1
+
+
+@pytest.mark.parametrize("name", ["ipopt", "ipopt_v2", "ipopt_sens", None])
+def test_integers_are_relaxed_with_one_warning(name, caplog):
+    m = pyo.ConcreteModel()
+    m.count, m.on = pyo.Var(domain=pyo.Integers), pyo.Var(domain=pyo.Binary)
+    m.cost = pyo.Objective(expr=(m.count - 2.5) ** 2 - m.on)
+    (pyo.SolverFactory(name) if name else ModernFactory("ipopt")).solve(m)
+    assert values(m.count, m.on) == near([2.5, 1]) and m.count.is_integer() and m.on.is_binary()
+    (warning,) = caplog.messages
+    assert "as continuous" in warning and "count" in warning
+
+
 @with_both_names
 def test_parmest_reads_the_output_file(name):
     results, solved, iterations, seconds, shift = ipopt_solve_with_stats(parabola(), pyo.SolverFactory(name))

@@ -26,8 +26,15 @@ def test_variables_and_multipliers_at_new_values():
     m = projection()
     sensitivity_calculation("sipopt", m, [m.b], [3.0], cloneModel=False, solver_options="ma57")
     assert m.x.value == near(1.5) and m.dual[m.total] == near(3)
-    assert [m.sens_sol_state_1[each] for each in (m.x, m.y, m.b, m.total)] == near([2.5, 0.5, 3, 5])
+    assert [m.sens_sol_state_1[each] for each in (m.x, m.y, m.b, m.total)] == near([2.5, 0.5, 3, -5])
     assert [m.sens_sol_state_1_z_L[m.y], m.sens_sol_state_1_z_U[m.y]] == near([0, 4])
+
+
+def test_multipliers_are_those_of_a_minimisation():
+    m = projection()
+    m.cost.expr, m.cost.sense = -m.cost.expr, pyo.maximize
+    sensitivity_calculation("sipopt", m, [m.b], [3.0], cloneModel=False)
+    assert [m.dual[m.total], m.sens_sol_state_1[m.total], m.sens_sol_state_1_z_U[m.y]] == near([-3, -5, 4])
 
 
 def test_pyomos_example():

@@ -13,6 +13,8 @@ from plugin_support import near, values
 from pyomo import dae, gdp
 from pyomo.contrib.solver.common.factory import SolverFactory as ModernFactory
 
+import pyomo_lop
+
 
 def test_name_ipopt_is_taken_only_on_request(request):
     assert not type(pyo.SolverFactory("ipopt")).__module__.startswith("pyomo_lop")
@@ -127,13 +129,19 @@ def test_parmest(as_ipopt):
     assert estimate["k"] == near(0.8)
 
 
-def test_mindtpy(as_ipopt):
+@pytest.mark.parametrize(
+    ("word", "expected"), [("relax_integer_vars", [2.6**0.5, 10.4**0.5]), ("mindtpy", [2, 3])]
+)
+def test_the_calls_that_the_refusal_of_integers_suggests(word, expected, as_ipopt):
     m = pyo.ConcreteModel()
-    m.x, m.count = (
-        pyo.Var(bounds=(0, 9), initialize=1),
-        pyo.Var(domain=pyo.Integers, bounds=(0, 9), initialize=1),
-    )
+    m.x = pyo.Var(bounds=(0, 9), initialize=1)
+    m.count = pyo.Var(domain=pyo.Integers, bounds=(0, 9), initialize=1)
     m.gain = pyo.Objective(expr=m.x + 2 * m.count, sense=pyo.maximize)
     m.disc = pyo.Constraint(expr=m.x**2 + m.count**2 <= 13)
-    pyo.SolverFactory("mindtpy").solve(m, strategy="OA", nlp_solver="ipopt", mip_solver="appsi_highs")
-    assert values(m.x, m.count) == near([2, 3], 1e-5)
+    with pytest.raises(pyomo_lop.InputError, match="not supported: count") as refusal:
+        pyo.SolverFactory("iplop").solve(m)
+    call = next(line for line in str(refusal.value).splitlines() if word in line)
+    exec(call.strip(), {**vars(pyo), "model": m})
+    if m.count.is_continuous():
+        pyo.SolverFactory("iplop").solve(m)
+    assert values(m.x, m.count) == near(expected, 1e-5)

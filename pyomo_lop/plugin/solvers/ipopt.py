@@ -5,9 +5,7 @@ from __future__ import annotations
 import datetime
 import os
 import re
-import shutil
-import sysconfig
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pyomo.common import Executable
@@ -20,21 +18,27 @@ from pyomo.contrib.solver.common.results import (
     legacy_solver_status_map,
     legacy_termination_condition_map,
 )
+from pyomo.contrib.solver.solvers.ipopt import ipopt_command_line_options
 from pyomo.opt import SolverResults
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from pyomo_lop.errors import InputError
+from pyomo_lop.cli.alias import iplop_path
+from pyomo_lop.errors import InputError, listing, warn_of_relaxing
 from pyomo_lop.methods.options import parse_options
-from pyomo_lop.options.ipopt import as_ipopt_reads, with_options_file
+from pyomo_lop.options.ipopt import DEFAULT_FILE, as_ipopt_reads, with_options_file
 from pyomo_lop.plugin.load.legacy_results import summarise
 from pyomo_lop.plugin.load.solution import Solution
 from pyomo_lop.plugin.solvers.contrib import TERMINATIONS, Solver, require_optimal
+from pyomo_lop.plugin.solvers.fresh import solve_components
 from pyomo_lop.plugin.solvers.legacy import LegacySolver
 from pyomo_lop.plugin.solvers.log import Write
+from pyomo_lop.plugin.translate.components import Components, gather, name_of
 from pyomo_lop.plugin.translate.export import keep_files
 from pyomo_lop.result import Status
 
 _TRUE_NAME = "iplop"
+# With the names that the keywords of `solve` and the settings of `config` become here.
+_ON_THE_COMMAND_LINE = {*ipopt_command_line_options, "solver", "time_limit", "warmstart"}
 _SIPOPT_OPTIONS = re.compile(
     r"run_sens|n_sens_steps|compute_red_hessian|compute_dsdp|rh_eigendecomp|sens_\w+"
 )
@@ -44,14 +48,30 @@ class RefusedOptionError(InputError, ApplicationError):
     """Ipopt's executable fails on a bad option, so its callers catch ApplicationError."""
 
 
-def _as_ipopt_reads(given: dict[str, Any], scale_model: bool) -> dict[str, Any]:
-    given.pop("solver", None)  # Pyomo's own note of the executable's name
+def _checked(given: Mapping[str, Any], scale_model: bool, has_own_file: bool) -> dict[str, Any]:
+    """Where Pyomo would write an options file of its own, Ipopt would not read ipopt.opt."""
+    given = {name: value for name, value in given.items() if name != "solver"}  # Pyomo's note to itself
     try:
-        options = as_ipopt_reads(given, scale_model)
+        options = as_ipopt_reads({"option_file_name": "", **given} if has_own_file else given, scale_model)
         parse_options(options)
     except InputError as error:
         raise RefusedOptionError(str(error)) from None
     return options
+
+
+def _needs_a_file(names: Iterable[str]) -> bool:
+    """Whether Pyomo's newer interface would put one of these options in a file."""
+    return any(name.removeprefix("OF_") not in _ON_THE_COMMAND_LINE for name in names)
+
+
+def _relaxed(model: Any) -> Components:
+    components = gather(model)
+    components.on_integers = lambda found: warn_of_relaxing(listing(map(name_of, found), len(found)))
+    return components
+
+
+def _discard(text: str) -> None:
+    """Pyomo shows Ipopt's log only on request, whatever its print_level."""
 
 
 class _Installation:
@@ -61,7 +81,7 @@ class _Installation:
 
     def executable(self) -> str | None:
         """The path of `iplop`, although solves run in this process."""
-        return shutil.which(_TRUE_NAME, path=sysconfig.get_path("scripts")) or shutil.which(_TRUE_NAME)
+        return iplop_path()
 
     def set_executable(self, name: str | None = None, validate: bool = True) -> None:
         """Nothing to do, since no executable is run."""
@@ -78,14 +98,16 @@ class _Installation:
 class LegacyIpoptStandIn(_Installation, LegacySolver):
     """`ipopt` in `pyomo.environ.SolverFactory`."""
 
-    _scale_model = False
-
     def _merged(self, *layers: Mapping[str, Any] | str | None) -> dict[str, Any]:
-        return _as_ipopt_reads(super()._merged(*layers), self._scale_model)
+        return self._interpreted(super()._merged(*layers))
+
+    def _interpreted(self, given: dict[str, Any]) -> dict[str, Any]:
+        # Pyomo puts these in a file, so they override the others.
+        filed = {name[3:]: given.pop(name) for name in list(given) if name.startswith("OF_")}
+        return _checked(given | filed, False, bool(filed))
 
     def _solve(self, model: Any, options: dict[str, Any], write: Write | None) -> Solution:
-        # Pyomo shows Ipopt's log only on request, whatever its print_level.
-        return super()._solve(model, options, write or (lambda text: None))
+        return solve_components(_relaxed(model), parse_options(options), options, write or _discard)
 
     def _summarise(self, solution: Solution) -> SolverResults:
         return summarise(_TRUE_NAME, solution)
@@ -96,15 +118,15 @@ class SipoptStandIn(LegacyIpoptStandIn):
 
     name = "ipopt_sens"
 
-    def _merged(self, *layers: Mapping[str, Any] | str | None) -> dict[str, Any]:
-        merged = with_options_file({"option_file_name": "ipopt.opt", **LegacySolver._merged(self, *layers)})
+    def _interpreted(self, given: dict[str, Any]) -> dict[str, Any]:
+        merged = with_options_file({"option_file_name": DEFAULT_FILE, **given})
         own = {name: merged.pop(name) for name in list(merged) if _SIPOPT_OPTIONS.fullmatch(name)}
-        return {**_as_ipopt_reads({**merged, "option_file_name": ""}, self._scale_model), "sipopt": own}
+        return {**_checked(merged, False, True), "sipopt": own}
 
     def _solve(self, model: Any, options: dict[str, Any], write: Write | None) -> Solution:
         from pyomo_lop.plugin.solvers.sipopt import solve_with_steps  # few solves need it
 
-        return solve_with_steps(model, options, options.pop("sipopt"), write or (lambda text: None))
+        return solve_with_steps(_relaxed(model), options, options.pop("sipopt"), write or _discard)
 
 
 class IpoptStandIn(_Installation, Solver):
@@ -116,7 +138,11 @@ class IpoptStandIn(_Installation, Solver):
     _always_keeps_log = True
 
     def _options(self, config: Any) -> dict[str, Any]:
-        return _as_ipopt_reads(super()._options(config), config.writer_config.scale_model)
+        given = super()._options(config)
+        return _checked(given, config.writer_config.scale_model, _needs_a_file(given))
+
+    def _solve(self, model: Any, options: dict[str, Any], write: Write | None) -> Solution:
+        return solve_components(_relaxed(model), parse_options(options), options, write)
 
     def _results(self, solution: Solution) -> Results:
         results = super()._results(solution)
@@ -164,6 +190,9 @@ class _WrappedCall(LegacyIpoptStandIn):
     def __init__(self, scale_model: bool, must_be_optimal: bool) -> None:
         super().__init__()
         self._scale_model, self._must_be_optimal = scale_model, must_be_optimal
+
+    def _interpreted(self, given: dict[str, Any]) -> dict[str, Any]:
+        return _checked(given, self._scale_model, _needs_a_file(given))
 
     def _solve(self, model: Any, options: dict[str, Any], write: Write | None) -> Solution:
         solution = super()._solve(model, options, write)

@@ -18,6 +18,7 @@ from pyomo.opt import OptSolver, SolverResults
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from pyomo_lop.errors import InputError
+from pyomo_lop.output_file import opened
 from pyomo_lop.plugin.load.legacy_results import attach, load, summarise
 from pyomo_lop.plugin.load.solution import Solution
 from pyomo_lop.plugin.solvers.contrib import VERSION
@@ -74,7 +75,7 @@ class LegacySolver(OptSolver):
         with contextlib.ExitStack() as files:
             streams = _tee_streams(tee)
             if logfile is not None:
-                streams.append(files.enter_context(_opened(logfile)))
+                streams.append(files.enter_context(opened(logfile, "the log file")))
             solution = self._solve(model, given, log_to(streams, given))
         results = self._summarise(solution)
         with PauseGC():
@@ -95,13 +96,11 @@ class LegacySolver(OptSolver):
         return summarise(self.name, solution)
 
     def _merged(self, *layers: Mapping[str, Any] | str | None) -> dict[str, Any]:
-        """The solver's own options under those of one call. Ipopt's interface marks some names with OF_."""
+        """The solver's own options under those of one call."""
         merged: dict[str, Any] = {}
         for layer in {"method": self.method}, self.options, *layers:
             entries = self._options_string_to_dict(layer) if isinstance(layer, str) else layer or {}
-            merged |= {
-                str(name).removeprefix("OF_"): each for name, each in entries.items() if each is not None
-            }
+            merged |= {str(name): each for name, each in entries.items() if each is not None}
         return merged
 
 
@@ -145,10 +144,3 @@ def _check_keywords(keywords: dict[str, Any]) -> None:
         _LOGGER.warning("solnfile is ignored: iplop runs in this process and writes no .sol file.")
     if unknown := sorted(keywords.keys() - _WITHOUT_EFFECT):
         raise InputError(f"solve() has no keyword {unknown[0]!r}. Solver options go in options={{...}}.")
-
-
-def _opened(path: str | os.PathLike[str]) -> TextIO:
-    try:
-        return open(path, "w", encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"Cannot write the log file {path}: {error.strerror}.") from None

@@ -19,7 +19,7 @@ from pyomo_lop.plugin.load.solution import Solution
 from pyomo_lop.plugin.sensitivity.solved import Solved
 from pyomo_lop.plugin.solvers.fresh import prepare, solve_prepared
 from pyomo_lop.plugin.solvers.log import Write
-from pyomo_lop.plugin.translate.components import Components, gather, name_of
+from pyomo_lop.plugin.translate.components import Components, name_of
 from pyomo_lop.plugin.translate.suffixes import entries_of
 from pyomo_lop.plugin.translate.translation import Translation
 from pyomo_lop.sensitivities.linearisation import Shifts
@@ -27,7 +27,9 @@ from pyomo_lop.sensitivities.linearisation import Shifts
 _LOGGER = logging.getLogger("pyomo_lop")
 
 
-def solve_with_steps(model: Any, given: dict[str, Any], own: dict[str, Any], write: Write | None) -> Solution:
+def solve_with_steps(
+    components: Components, given: dict[str, Any], own: dict[str, Any], write: Write | None
+) -> Solution:
     """`own` has the options that only sIPOPT knows."""
     steps = str(own.get("n_sens_steps", 1))
     if not steps.isdigit():
@@ -35,7 +37,6 @@ def solve_with_steps(model: Any, given: dict[str, Any], own: dict[str, Any], wri
     for name in "compute_red_hessian", "sens_boundcheck":
         if is_on(name, own.get(name, "no")):
             _LOGGER.warning("iplop ignores the option %s. See pyomo_lop.sensitivity.", name)
-    components = gather(model)
     translation, problem, options = prepare(components, parse_options(given), given, parameters=())
     solution = solve_prepared(components, translation, problem, options, write)
     if is_on("run_sens", own.get("run_sens", "no")) and int(steps):
@@ -93,11 +94,11 @@ def _predict(
             change[doubted] = np.nan
             if doubted[columns].any():
                 _LOGGER.warning("sens_sol_state_%d leaves out what has no derivative: %s.", step + 1, reason)
-        duals = result.duals[rows] - solved.sign * change[2 * n + rows]
-        # sIPOPT gives both bound multipliers as those of a minimisation, and positive.
+        # sIPOPT gives Ipopt's own multipliers: those of a minimisation, with ∇f + Jᵀλ − z_L + z_U = 0.
+        multipliers = change[2 * n + rows] - solved.sign * result.duals[rows]
         z = solved.sign * (result.z_lower + result.z_upper)[columns] - change[n + columns]
         predicted = {
-            "": (variables + constraints, np.append(result.x[columns] + change[columns], duals)),
+            "": (variables + constraints, np.append(result.x[columns] + change[columns], multipliers)),
             "_z_L": (variables, np.where(is_lower, z, 0.0)),
             "_z_U": (variables, np.where(is_lower, 0.0, -z)),
         }
