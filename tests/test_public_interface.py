@@ -1,8 +1,9 @@
-"""Programs written against the first release keep working: all of public_interface.ini is still there."""
+"""Programs written against earlier releases keep working: all of public_interface.ini is still there."""
 
 import configparser
 import dataclasses
 import inspect
+from operator import attrgetter
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -18,7 +19,6 @@ from pyomo_lop.result import Attempt
 RELEASED = configparser.ConfigParser()
 RELEASED.optionxform = str
 RELEASED.read_string(Path(__file__).with_name("public_interface.ini").read_text("utf-8"))
-NAMES = RELEASED["names"]
 # These were accepted without effect, and now have one, so they need a value that means something.
 MEANINGFUL = {
     "bound_push": 0.1,
@@ -31,24 +31,34 @@ MEANINGFUL = {
 
 
 def entries(section):
-    return [pytest.param(key, text.split(), id=key) for key, text in RELEASED[section].items()]
+    """Those of every release."""
+    sections = [each for each in (section, f"second {section}") if each in RELEASED]
+    return [
+        pytest.param(key, text.split(), id=key) for each in sections for key, text in RELEASED[each].items()
+    ]
+
+
+def words(section, key):
+    return [word for entry in entries(section) if entry.id == key for word in entry.values[1]]
 
 
 def test_names():
-    assert set(NAMES["package"].split()) <= set(pyomo_lop.__all__)
+    assert set(words("names", "package")) <= set(pyomo_lop.__all__)
     assert all(hasattr(pyomo_lop, name) for name in pyomo_lop.__all__)
     assert issubclass(pyomo_lop.InputError, ValueError)
+    assert issubclass(pyomo_lop.SensitivityError, RuntimeError)
     statuses = {f"{each.name}:{each.value.replace(' ', '_')}:{each.ampl_code}" for each in pyomo_lop.Status}
-    assert set(NAMES["statuses"].split()) <= statuses
+    assert set(words("names", "statuses")) <= statuses
 
 
 @pytest.mark.parametrize(("name", "released"), entries("arguments"))
 def test_arguments(name, released):
-    function = getattr(pyo.SolverFactory("iplop") if name == "solve" else pyomo_lop, name)
+    function = attrgetter(name)(pyo.SolverFactory("iplop") if name == "solve" else pyomo_lop)
     current = []
     for each in inspect.signature(function).parameters.values():
         stars = {each.KEYWORD_ONLY: "*", each.VAR_KEYWORD: "**"}.get(each.kind, "")
         current.append(stars + each.name + ("" if each.default is each.empty else f"={each.default!r}"))
+    current = current[current[0] == "self" :]
     positional = [each for each in released if not each.startswith("*")]
     assert current[: len(positional)] == positional and set(released) <= set(current)
     assert all("=" in each or each.startswith("**") for each in set(current) - set(released))
@@ -66,7 +76,7 @@ def test_properties():
     )
 
 
-@pytest.mark.parametrize("name", NAMES["solvers"].split())
+@pytest.mark.parametrize("name", words("names", "solvers"))
 @pytest.mark.parametrize(
     ("section", "factory"), [("legacy solver", pyo.SolverFactory), ("contrib solver", SolverFactory)]
 )
@@ -74,6 +84,15 @@ def test_solvers(name, section, factory):
     solver = factory(name)
     assert type(solver).__module__.startswith("pyomo_lop") and solver.available()
     assert set(RELEASED[section].get(name, RELEASED[section]["iplop"]).split()) <= set(dir(solver))
+
+
+@pytest.mark.parametrize(
+    ("section", "factory"), [("legacy solver", pyo.SolverFactory), ("contrib solver", SolverFactory)]
+)
+def test_solvers_in_ipopts_place(section, factory, as_ipopt):
+    for name, released in RELEASED[f"second {section}"].items():
+        solver = factory(name)
+        assert type(solver).__module__.startswith("pyomo_lop") and set(released.split()) <= set(dir(solver))
 
 
 @pytest.mark.parametrize(("method", "settings"), entries("options"))
@@ -85,9 +104,9 @@ def test_options(method, settings):
 
 def test_foreign_options(monkeypatch):
     monkeypatch.setattr("pyomo_lop.options.foreign._warned", set())
-    for setting in RELEASED["foreign options"]["renamed"].split():
+    for setting in words("foreign options", "renamed"):
         parse_options(dict([setting.split("=")]))
-    for name in RELEASED["foreign options"]["accepted"].split():
+    for name in words("foreign options", "accepted"):
         parse_options({name: MEANINGFUL.get(name, 1)})
 
 
