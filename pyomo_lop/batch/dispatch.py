@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import logging
 import queue
 import uuid
 from collections.abc import Collection, Generator, Iterator, Mapping
@@ -12,8 +11,8 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from pyomo_lop.batch import task
 from pyomo_lop.batch.outcome import Outcome
 from pyomo_lop.batch.processes import LocalProcesses
+from pyomo_lop.errors import warn
 
-_LOGGER = logging.getLogger("pyomo_lop")
 # On Windows, Ctrl-C is noticed only once a wait has ended.
 _LONGEST_WAIT = 0.2
 
@@ -43,7 +42,7 @@ def on_executor(executor: Executor, shared: bytes, tasks: Tasks, workers: int) -
     for index in lost.keys() - stranded.keys():
         yield index, task.failure(lost[index])
     if stranded:
-        _LOGGER.warning(f"The executor has broken down, so {len(stranded)} cases run on local processes.")
+        warn(f"The executor has broken down, so {len(stranded)} cases run on local processes.")
         yield from on_local_processes(shared, stranded, workers)
 
 

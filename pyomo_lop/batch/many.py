@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import logging
 import numbers
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
@@ -18,12 +17,11 @@ from pyomo_lop.batch.dispatch import Finished, on_executor, on_local_processes
 from pyomo_lop.batch.outcome import Outcome
 from pyomo_lop.batch.processes import usable_cores
 from pyomo_lop.batch.progress import ProgressBar
-from pyomo_lop.errors import InputError
+from pyomo_lop.errors import InputError, warn
 from pyomo_lop.methods.options import parse_options
 from pyomo_lop.plugin.translate.components import gather
 from pyomo_lop.result import Status
 
-_LOGGER = logging.getLogger("pyomo_lop")
 _CANCELLED = Outcome(None, Status.INTERRUPTED, "Stopped by Ctrl-C before this case had finished.")
 
 
@@ -100,8 +98,8 @@ def _collect(finished: Finished, count: int, progress: bool | None) -> list[Outc
                 outcomes[index] = outcome
                 bar.advance(outcome.solved)
     except KeyboardInterrupt:
-        _LOGGER.warning(f"Stopped by Ctrl-C, with {outcomes.count(_CANCELLED)} of {count} cases unfinished.")
+        warn(f"Stopped by Ctrl-C, with {outcomes.count(_CANCELLED)} of {count} cases unfinished.")
     if broken := [index for index, outcome in enumerate(outcomes) if outcome.traceback]:
         first = f"Case {broken[0]}: {outcomes[broken[0]].message}"
-        _LOGGER.warning(f"{len(broken)} of {count} cases ended in an error. {first}")
+        warn(f"{len(broken)} of {count} cases ended in an error. {first}")
     return outcomes

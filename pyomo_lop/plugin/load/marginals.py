@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from numbers import Real
 from typing import Any, NamedTuple
 
 from pyomo.core.base import value
@@ -35,7 +36,8 @@ class Marginals(NamedTuple):
             if (level := solution.get(id(variable), variable.value)) is not None:
                 levels.append((condition, level))
             if with_fixed and variable.fixed:
-                with suppress(ArithmeticError, ValueError, TypeError):
+                with suppress(ArithmeticError, ValueError):  # It need not be defined at the solution.
                     number = value(replace_expressions(function, solution), exception=False)
-                    values.append((variable, float(number)))
+                    if isinstance(number, Real):
+                        values.append((variable, float(number)))
         return cls(levels, values)

@@ -17,7 +17,7 @@ from pyomo.contrib.solver.common.config import TextIO_or_Logger
 from pyomo.opt import OptSolver, SolverResults
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from pyomo_lop.errors import InputError
+from pyomo_lop.errors import InputError, warn
 from pyomo_lop.output_file import opened
 from pyomo_lop.plugin.load.legacy_results import attach, load, summarise
 from pyomo_lop.plugin.load.solution import Solution
@@ -26,8 +26,6 @@ from pyomo_lop.plugin.solvers.fresh import solve_fresh
 from pyomo_lop.plugin.solvers.log import Write, log_to
 from pyomo_lop.plugin.solvers.persistent import Resolver
 from pyomo_lop.plugin.translate.export import keep_files
-
-_LOGGER = logging.getLogger("pyomo_lop")
 
 # These choose how a file is written or read. None changes the answer or the names in messages.
 _WITHOUT_EFFECT = {*NLWriter.CONFIG, "available", "select", "solver_io"}
@@ -141,6 +139,6 @@ def _tee_streams(tee: Any) -> list[TextIO]:
 
 def _check_keywords(keywords: dict[str, Any]) -> None:
     if keywords.pop("solnfile", None) is not None:
-        _LOGGER.warning("solnfile is ignored: iplop runs in this process and writes no .sol file.")
+        warn("solnfile is ignored: iplop runs in this process and writes no .sol file.")
     if unknown := sorted(keywords.keys() - _WITHOUT_EFFECT):
         raise InputError(f"solve() has no keyword {unknown[0]!r}. Solver options go in options={{...}}.")

@@ -6,13 +6,12 @@ marked `sens_state_k` to `sens_state_value_k`, and `sens_sol_state_k` gets the s
 
 from __future__ import annotations
 
-import logging
 from typing import Any
 
 import numpy as np
 
 from pyomo_lop.deferred import sparse
-from pyomo_lop.errors import InputError, SensitivityError
+from pyomo_lop.errors import InputError, SensitivityError, warn
 from pyomo_lop.methods.options import parse_options
 from pyomo_lop.options.declared import is_on
 from pyomo_lop.plugin.load.solution import Solution
@@ -24,8 +23,6 @@ from pyomo_lop.plugin.translate.suffixes import entries_of
 from pyomo_lop.plugin.translate.translation import Translation
 from pyomo_lop.sensitivities.linearisation import Shifts
 
-_LOGGER = logging.getLogger("pyomo_lop")
-
 
 def solve_with_steps(
     components: Components, given: dict[str, Any], own: dict[str, Any], write: Write | None
@@ -36,7 +33,7 @@ def solve_with_steps(
         raise InputError(f"Option n_sens_steps must be a whole number, not {steps!r}.")
     for name in "compute_red_hessian", "sens_boundcheck":
         if is_on(name, own.get(name, "no")):
-            _LOGGER.warning("iplop ignores the option %s. See pyomo_lop.sensitivity.", name)
+            warn("iplop ignores the option %s. See pyomo_lop.sensitivity.", name)
     translation, problem, options = prepare(components, parse_options(given), given, parameters=())
     solution = solve_prepared(components, translation, problem, options, write)
     if is_on("run_sens", own.get("run_sens", "no")) and int(steps):
@@ -51,7 +48,7 @@ def solve_with_steps(
                 int(steps),
             )
         except SensitivityError as error:
-            _LOGGER.warning("sens_sol_state_1 is left empty. %s", error)
+            warn("sens_sol_state_1 is left empty. %s", error)
     return solution
 
 
@@ -93,7 +90,7 @@ def _predict(
         for doubted, _, reason in linearisation.doubts(identity, np.array([step])):
             change[doubted] = np.nan
             if doubted[columns].any():
-                _LOGGER.warning("sens_sol_state_%d leaves out what has no derivative: %s.", step + 1, reason)
+                warn("sens_sol_state_%d leaves out what has no derivative: %s.", step + 1, reason)
         # sIPOPT gives Ipopt's own multipliers: those of a minimisation, with ∇f + Jᵀλ − z_L + z_U = 0.
         multipliers = change[2 * n + rows] - solved.sign * result.duals[rows]
         z = solved.sign * (result.z_lower + result.z_upper)[columns] - change[n + columns]

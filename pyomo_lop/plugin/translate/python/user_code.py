@@ -31,7 +31,7 @@ class UserCode:
         """Its result, or None if it raises, which marks the point as one where the model is undefined."""
         try:
             return function(*arguments)
-        except InputError:
+        except (InputError, MemoryError):
             raise
         except Exception as error:
             self.error = error
