@@ -37,15 +37,42 @@ def is_step(codes: NDArray[np.uint8]) -> Mask:
     return look_up(_STEPS, codes)
 
 
-def fold(forest: Forest) -> Folded:
+def without_scalings(forest: Forest) -> tuple[Forest, Vector]:
+    """The forest less its negations and its products with a leading number, and each node's factor from them.
+
+    They are often half of the nodes, and in prefix order they show without the structure of the trees.
+    """
+    codes, values = forest.codes, forest.values
+    products, is_dropped = where((codes[:-1] == op.TIMES) & (codes[1:] == op.NUMBER)), codes == op.NEGATE
+    factors = np.where(is_dropped, -1.0, 1.0)
+    factors[products] = values[products + 1]
+    is_dropped[products] = is_dropped[products + 1] = True
+    kept = where(~is_dropped)
+    factors = np.multiply.reduceat(factors, np.append(0, kept[:-1] + 1))
+    codes, values = codes[kept], values[kept]
+    numbers = where(codes == op.NUMBER)
+    values[numbers] *= factors[numbers]
+    factors[numbers] = 1.0
+    return Forest(codes, forest.arities[kept], values, kept.searchsorted(forest.starts)), factors
+
+
+def fold(forest: Forest, factors: Vector | None = None) -> Folded:
+    """`factors` multiply the nodes."""
     codes, weights, constants = classify(forest)
-    parents = forest.parents
-    anchors = np.where(codes[parents] == op.SUM, parents, np.arange(forest.size))
+    anchors = np.arange(forest.size)
+    is_inner = codes[forest.parents] == op.SUM
+    is_inner[forest.starts[:-1]] = False
+    np.copyto(anchors, forest.parents, where=is_inner)
+    if factors is not None:
+        np.multiply(weights, factors, out=weights, where=is_inner)
     # Each round doubles the distance that a node has climbed.
     while some((higher := anchors[anchors]) != anchors):
         weights *= weights[anchors]
         anchors = higher
-    return Folded(codes, anchors, weights * constants)
+    if factors is not None:
+        weights *= factors[anchors]
+    weights *= constants
+    return Folded(codes, anchors, weights)
 
 
 def classify(forest: Forest) -> tuple[NDArray[np.uint8], Vector, Vector]:

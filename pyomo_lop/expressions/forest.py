@@ -77,8 +77,10 @@ class Forest:
         place_heights = (after + self.first_operands[:-1]).repeat(self.arities)
         place_heights -= np.arange(place_heights.size)
         # A node fills the place on top after the node before it. Roots come out at height 0, and sort first.
-        fillers = stable_order(after[:-1])[self.starts.size - 2 :] + 1
-        operands = np.empty(place_heights.size, np.intp)
+        fillers = stable_order(after[:-1])[self.starts.size - 2 :]
+        del after
+        fillers += 1
+        operands = place_heights
         operands[stable_order(place_heights)] = fillers
         return operands
 

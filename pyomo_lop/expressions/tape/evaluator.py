@@ -11,11 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector, all_finite
+from pyomo_lop.arrays import Mask, Pattern, SparseMatrix, Vector, all_finite
 from pyomo_lop.expressions.evaluator import Evaluator
 from pyomo_lop.expressions.file import NlFile
 from pyomo_lop.expressions.indexing import some, where
-from pyomo_lop.expressions.tape import faults
+from pyomo_lop.expressions.tape import faults, outer_products
 from pyomo_lop.expressions.tape.gradients import Gradients
 from pyomo_lop.expressions.tape.graph import Level, build_graph
 from pyomo_lop.expressions.tape.hessian import Curvatures, Hessian
@@ -78,22 +78,20 @@ class NumpyEvaluator(Evaluator):
     def _hessian(self) -> Hessian:
         return Hessian(self._graph, self._gradients, self._curvatures)
 
-    @np.errstate(all="ignore")
-    def _outer_product_sizes(self) -> Indices:
-        """How many products each second derivative adds to the Hessian."""
-        counts, curvatures = self._gradients.counts, self._curvatures
-        return counts[curvatures.left] * counts[curvatures.right]
-
     def couples_more_than(self, variables: int) -> bool:
-        return self.nl.n > variables and some(self._outer_product_sizes() > variables**2)
+        if self.nl.n <= variables:
+            return False
+        counts, curvatures = self._gradients.counts, self._curvatures
+        return some(counts[curvatures.left] * counts[curvatures.right] > variables**2)
 
     @property
     def is_quick(self) -> bool:
-        """Whether its batches are long and its Hessian is sparse. It then takes half of ASL's time."""
-        nodes = self.nl.forest.size
+        """Whether its batches are long and its Hessian is cheap. It then takes half of ASL's time or less."""
+        nodes, curvatures = self.nl.forest.size, self._curvatures
         if nodes < _NODES_PER_BATCH * len(self._graph.batches):
             return False
-        return int(self._outer_product_sizes().sum()) <= _PRODUCTS_PER_NODE * nodes
+        cost = outer_products.cost(self._gradients, self.nl.n, curvatures.left, curvatures.right)
+        return cost <= _PRODUCTS_PER_NODE * nodes
 
     @property
     def hessian_pattern(self) -> Pattern:

@@ -8,7 +8,7 @@ a batch. The last level has the outputs for slots, and no steps. A defined varia
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ import numpy as np
 
 from pyomo_lop.arrays import Indices, Mask, Vector
 from pyomo_lop.expressions import opcodes as op
-from pyomo_lop.expressions.affine import Folded, fold, is_step
+from pyomo_lop.expressions.affine import Folded, fold, is_step, without_scalings
 from pyomo_lop.expressions.file import NlFile
 from pyomo_lop.expressions.indexing import distinct, offsets, ranges, run_starts, stable_order, where
 from pyomo_lop.expressions.tape.calls import call_kinds, call_operator
@@ -101,8 +101,10 @@ class Graph:
 
 
 def build_graph(nl: NlFile, libraries: Sequence[str]) -> Graph:
-    forest, n, defined = nl.forest, nl.n, nl.defined
-    folded = fold(forest)
+    forest, factors = without_scalings(nl.forest)
+    nl, folded = replace(nl, forest=forest), fold(forest, factors)
+    n, defined = nl.n, nl.defined
+    del factors
     nodes = where(is_step(folded.codes))
     count = nodes.size + defined
     codes, arities = np.full(count, op.COPY), np.ones(count, np.intp)
@@ -116,6 +118,7 @@ def build_graph(nl: NlFile, libraries: Sequence[str]) -> Graph:
         return OPERATORS[code] if code < op.CODES else call_operator(nl, nodes[steps], libraries)
 
     sources, consumers, positions, coefficients = _terms(nl, folded, nodes)
+    del folded
     inner = where((sources > n) & (consumers < count))
     heights = _heights(sources[inner] - (n + 1), consumers[inner], count)
     order, batches, batch_heights = _batches(heights, codes, arities, operator)
@@ -140,18 +143,18 @@ def build_graph(nl: NlFile, libraries: Sequence[str]) -> Graph:
     return Graph(n, levels, targets[by_level], states[sources[by_level]], coefficients[by_level])
 
 
-def _terms(nl: NlFile, folded: Folded, steps: Indices) -> tuple[Indices, Indices, Indices, Vector]:
+def _terms(nl: NlFile, folded: Folded, steps: Indices) -> tuple[np.ndarray, ...]:
     """For each term: its place in w, the step or output that it feeds, which operand, and its coefficient.
 
     The steps are not sorted yet: these nodes, then the defined variables, and after them the outputs.
     """
     forest, n = nl.forest, nl.n
-    states = np.full(forest.size, n)
+    states = np.full(forest.size, n, np.int32)
     variables = forest.variables
     states[forest.variable_nodes] = np.where(variables < n, variables, variables + (steps.size + 1))
     states[steps] = np.arange(n + 1, n + 1 + steps.size)
 
-    consumers, positions = np.empty(forest.size, np.intp), np.zeros(forest.size, np.intp)
+    consumers, positions = np.zeros((2, forest.size), np.int32)
     firsts, arities = forest.first_operands[steps], forest.arities[steps]
     places = ranges(firsts, arities)
     operands = forest.operands[places]
@@ -159,6 +162,7 @@ def _terms(nl: NlFile, folded: Folded, steps: Indices) -> tuple[Indices, Indices
     positions[operands] = places - firsts.repeat(arities)
     consumers[forest.starts[:-1]] = np.arange(steps.size, steps.size + forest.starts.size - 1)
 
+    del firsts, arities, places, operands
     terms = where((folded.codes != op.SUM) & ((states != n) | (folded.weights != 0)))
     anchors = folded.anchors[terms]
     return states[terms], consumers[anchors], positions[anchors], folded.weights[terms]

@@ -35,6 +35,14 @@ class _Part(NamedTuple):
     """Given where those are in the pattern, and its size, the part's sum as a function of the weights."""
 
 
+def cost(gradients: Gradients, n: int, left: Indices, right: Indices) -> float:
+    """About how many products through index maps take as long as one evaluation."""
+    counts = gradients.counts[left], gradients.counts[right]
+    products, is_long = counts[0] * counts[1], np.minimum(*counts) >= _LONG_GRADIENT
+    as_matrices = np.count_nonzero(is_long) * n**2 / _DENSE_ADVANTAGE
+    return products[~is_long].sum() + min(products[is_long].sum(), as_matrices)
+
+
 class OuterProducts:
     def __init__(self, gradients: Gradients, n: int, left: Indices, right: Indices) -> None:
         self._gradients, self._n, self._left, self._right = gradients, n, left, right
@@ -50,7 +58,7 @@ class OuterProducts:
         if some(short) or not parts:
             parts.append(self._by_entry(where(short), constant=True))
 
-        keys, places = merge(np.concatenate([part.keys for part in parts]))
+        keys, places = merge(np.concatenate([part.keys for part in parts]) if parts[1:] else parts[0].keys)
         rows = keys // max(n, 1)
         self.pattern = Pattern(rows, keys - rows * n, (n, n))
         self._sums, start = [], 0
@@ -74,17 +82,24 @@ class OuterProducts:
         widths = np.where(same, a + 1 - starts, gradients.counts[right])
         a, b, pairs = a.repeat(widths), ranges(starts, widths), pairs.repeat(counts).repeat(widths)
         rows, columns = gradients.variables[a], gradients.variables[b]
-        scales = ((rows == columns) & (a != b)) + 1.0
-        entries, count = gradients.entries, self._left.size
+        keys, entries, count = np.maximum(rows, columns), gradients.entries, self._left.size
+        keys *= self._n
+        keys += np.minimum(rows, columns)
+        # Two gradients that share a variable add to the diagonal twice.
+        twice = where((rows == columns) & (a != b))
+
+        def products() -> Vector:
+            values = entries[a]
+            values *= entries[b]
+            values[twice] *= 2.0
+            return values
 
         def bind(places: Indices, size: int) -> Sum:
             if constant:
-                return linear_map(places, pairs, scales * entries[a] * entries[b], (size, count))
-            return lambda weights: scatter_add(
-                places, weights[pairs] * entries[a] * entries[b] * scales, size
-            )
+                return linear_map(places, pairs, products(), (size, count))
+            return lambda weights: scatter_add(places, products() * weights[pairs], size)
 
-        return _Part(np.maximum(rows, columns) * self._n + np.minimum(rows, columns), bind)
+        return _Part(keys, bind)
 
     def _as_matrices(self, short: Mask) -> list[_Part]:
         """The part for the pairs of long gradients, if it pays. Those pairs are then no longer short."""
@@ -115,32 +130,40 @@ class _Matrices:
 
     def __init__(self, gradients: Gradients, left: Indices, right: Indices, products: int) -> None:
         self._gradients, self._lengths = gradients, gradients.counts[left]
-        self._entries = [ranges(gradients.starts[side], gradients.counts[side]) for side in (left, right)]
+        sides = [left] if np.array_equal(left, right) else [left, right]
+        self._entries = [ranges(gradients.starts[side], gradients.counts[side]) for side in sides]
         self._variables, columns = merge(gradients.variables[np.concatenate(self._entries)])
-        starts = [offsets(gradients.counts[side]) for side in (left, right)]
-        self._layouts = list(zip(np.split(columns, [self._entries[0].size]), starts, strict=True))
+        starts = [offsets(gradients.counts[side]) for side in sides]
+        self._layouts = list(zip(np.split(columns, [self._entries[0].size]), starts, strict=False))
         width = self._variables.size
         self._shape = (left.size, width)
         self.dense = left.size * width**2 < _DENSE_ADVANTAGE * products and width**2 < 8 * products
 
     def lower_triangle(self) -> tuple[Indices, Indices]:
         """Fix the positions that `product` reports, and return them."""
-        structure = self._multiply(*(np.ones(entries.size) for entries in self._entries))
+        structure = self._multiply(
+            [np.ones(entries.size) for entries in self._entries], np.ones(self._shape[0])
+        )
         rows, columns = (np.tril(structure) if self.dense else sparse.tril(structure)).nonzero()
         self._positions = (rows * self._shape[1] + columns) if self.dense else (rows, columns)
         return self._variables[rows], self._variables[columns]
 
     def product(self, weights: Vector) -> Vector:
-        left, right = (self._gradients.entries[entries] for entries in self._entries)
-        product = self._multiply(left * weights.repeat(self._lengths), right)
+        product = self._multiply([self._gradients.entries[entries] for entries in self._entries], weights)
         if self.dense:
             return product.take(self._positions)
         product.sum_duplicates()  # Sorts the rows, so that entries are found by bisection.
         return np.ravel(product[self._positions])
 
-    def _multiply(self, *values: Vector) -> Any:
-        left, right = (
-            sparse.csr_array((entries, *layout), self._shape)
-            for entries, layout in zip(values, self._layouts, strict=True)
-        )
-        return left.toarray().T @ right.toarray() if self.dense else left.T @ right
+    def _multiply(self, values: list[Vector], weights: Vector) -> Any:
+        """There is one list of values if L is R."""
+        sides = list(map(self._matrix, values, self._layouts))
+        if self.dense:
+            return (sides[0].T * weights) @ sides[-1]
+        return self._matrix(values[0] * weights.repeat(self._lengths), self._layouts[0]).T @ sides[-1]
+
+    def _matrix(self, values: Vector, layout: tuple[Indices, Indices]) -> Any:
+        if self.dense and values.size == self._shape[0] * self._shape[1]:
+            return values.reshape(self._shape)
+        matrix = sparse.csr_array((values, *layout), self._shape)
+        return matrix.toarray() if self.dense else matrix

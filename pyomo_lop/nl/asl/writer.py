@@ -12,14 +12,14 @@ import sys
 
 import numpy as np
 
-from pyomo_lop.arrays import Indices
 from pyomo_lop.expressions import opcodes as op
 from pyomo_lop.expressions.file import NlFile
 from pyomo_lop.expressions.forest import Forest
-from pyomo_lop.expressions.indexing import at_every_byte, look_up, offsets, where
+from pyomo_lop.expressions.indexing import at_every_byte, look_up, where
 
 _KEYS = np.full(256, ord("o"), np.uint8)
 _KEYS[[op.NUMBER, op.VARIABLE]] = list(b"nv")
+_ENTRY = np.dtype([("column", "=i4"), ("value", float)])
 _SIZES = np.where(op.among(op.NUMBER, op.SUM), 9, 5).astype(np.uint8)
 
 
@@ -39,8 +39,7 @@ def render(nl: NlFile, rows: int) -> list[bytes | bytearray]:
         _trees(forest, rows, nl.maximise),
         b"b" + b"3" * n + (b"r" + b"3" * rows if rows else b""),
         struct.pack("=ci", b"k", n - 1) + column_ends.tobytes(),
-        _linear_terms(nl, b"J", pattern.row_starts[: rows + 1]),
-        _linear_terms(nl, b"G", pattern.row_starts[nl.m :]),
+        _linear_terms(nl, rows),
     ]
 
 
@@ -78,19 +77,16 @@ def _trees(forest: Forest, rows: int, maximise: bool) -> bytearray:
     return data
 
 
-def _linear_terms(nl: NlFile, key: bytes, starts: Indices) -> bytearray:
-    """The segments of the outputs whose entries lie between these starts."""
-    first, end = starts[0], starts[-1]
-    if first == end:
-        return bytearray()
-    lengths = starts[1:] - starts[:-1]
-    outputs = where(lengths > 0)
-    lengths = lengths[outputs]
-    openers = offsets(9 + 12 * lengths)
-    data = bytearray(int(openers[-1]))
-    letters, integers, reals = (at_every_byte(data, code) for code in ("B", "=i", "=d"))
-    openers = openers[:-1]
-    letters[openers], integers[openers + 1], integers[openers + 5] = ord(key), outputs, lengths
-    places = np.arange(9, 9 * outputs.size + 1, 9).repeat(lengths) + np.arange(0, 12 * (end - first), 12)
-    integers[places], reals[places + 4] = nl.linear.pattern.columns[first:end], nl.linear.values[first:end]
-    return data
+def _linear_terms(nl: NlFile, rows: int) -> bytes:
+    """The segments of the first `rows` rows and of the objective."""
+    entries = np.empty(nl.linear.pattern.size, _ENTRY)
+    entries["column"], entries["value"] = nl.linear.pattern.columns, nl.linear.values
+    data, starts, size = entries.tobytes(), nl.linear.pattern.row_starts.tolist(), _ENTRY.itemsize
+    segments = [(b"J", i, starts[i], starts[i + 1]) for i in range(rows)] + [
+        (b"G", 0, starts[-2], starts[-1])
+    ]
+    return b"".join(
+        struct.pack("=cii", key, output, end - first) + data[size * first : size * end]
+        for key, output, first, end in segments
+        if end > first
+    )

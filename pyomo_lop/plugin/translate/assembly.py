@@ -100,6 +100,7 @@ def assemble(
     n, variables = order.size, [walker.variables[number] for number in order.tolist()]
     columns = np.arange(n - ranks.size, n + forest.starts.size)  # The definitions follow the variables.
     columns[order] = np.arange(n)
+    forest.values[forest.variable_nodes] = columns[forest.variables]
     free = variables[: np.count_nonzero(ranks < _PARAMETER)]
     vectors = [start_of(free), *bounds_of(free, on_integers)]
     if values := [walker.parameters[number] for number in order[len(free) :].tolist()]:
@@ -118,7 +119,7 @@ def assemble(
         names=Names(lambda j: printable(str(variables[j])), lambda i: printable(kept[i].name)),
         options=(),
         bound_tolerance=0.0,
-        forest=forest.renumbered(columns),
+        forest=Forest(forest.codes, forest.arities, forest.values, forest.starts),
         linear=SparseMatrix(Pattern(entry_rows, keys - entry_rows * n, (m + 1, n)), entries),
         linear_outputs=linear_outputs,
         maximise=objective is not None and objective.sense != minimize,

@@ -82,7 +82,7 @@ def quotient(left: Form, right: Form) -> Form:
         return math.nan
     if type(left) is float:
         return left / right
-    scale, constant, linear, terms = as_sum(left)
+    scale, constant, linear, terms = left if type(left) is tuple else as_sum(left)
     return scale / right, constant, linear, terms
 
 
@@ -130,7 +130,7 @@ def tree(form: Form) -> Tree:
         return pack(NUMBER, scale * constant)
     if constant:
         parts.append(pack(NUMBER, constant))
-    return total(parts, scale)
+    return _PLUS + parts[0] + parts[1] if len(parts) == 2 and scale == 1 else total(parts, scale)
 
 
 def total(terms: Sequence[Tree], scale: float) -> Tree:

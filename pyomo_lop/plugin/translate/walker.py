@@ -68,7 +68,6 @@ class Walker:
         self.definitions: list[Tree] = []
         self.externals = Externals(code or UserCode())
         self.has_cancelled = False
-        self._free: dict[int, Tree] = {}
         self._known: dict[int, Form] = {}
         self._used_once: dict[int, Form] = {}
         for each in parameters:
@@ -138,7 +137,7 @@ class Walker:
             self.fixed.append(variable)
             return self._parameter(variable)
         self.variables.append(variable)
-        form = self._free[key] = self._known[key] = pack(op.VARIABLE, len(self.variables) - 1)
+        form = self._known[key] = pack(op.VARIABLE, len(self.variables) - 1)
         return form
 
     def _parameter(self, leaf: Any) -> Form:
@@ -166,7 +165,7 @@ class Walker:
         return form
 
     def _sum(self, node: Any, operands: _Operands = None) -> Form:
-        free, constant = self._free, 0.0
+        known, constant = self._known, 0.0
         linear: dict[Tree, float] = {}
         terms: list[Tree] = []
         data: list[Form] = []
@@ -174,18 +173,20 @@ class Walker:
             # The commonest operands are taken without a call.
             if (kind := type(operand)) is _MONOMIAL:
                 factor, variable = operand.args
-                if type(factor) in _PLAIN and factor and (x := free.get(id(variable))):
+                is_plain = type(factor) in _PLAIN and factor
+                if is_plain and type(x := known.get(id(variable)) or self._variable(variable)) is bytes:
                     linear[x] = linear[x] + factor if x in linear else factor
                     continue
-            elif kind is VarData and (x := free.get(id(operand))):
-                linear[x] = linear[x] + 1.0 if x in linear else 1.0
-                continue
-            form = RULES[kind](self, operand)
+                form = self._monomial(operand)
+            elif kind is VarData:
+                form = known.get(id(operand)) or self._variable(operand)
+            else:
+                form = float(operand) if kind in _PLAIN else RULES[kind](self, operand)
             if (kind := type(form)) is bytes:
                 if len(form) > NODE_SIZE:
                     terms.append(form)
                 else:
-                    linear[form] = linear.get(form, 0.0) + 1.0
+                    linear[form] = linear[form] + 1.0 if form in linear else 1.0
             elif kind is float:
                 constant += form
             elif kind is Datum:
@@ -206,12 +207,15 @@ class Walker:
 
     def _monomial(self, node: Any, operands: _Operands = None) -> Form:
         factor, variable = operands or node.args
-        if type(factor := RULES[type(factor)](self, factor)) is float:
-            if not factor:
-                return 0.0
-            if x := self._free.get(id(variable)):
-                return factor, 0.0, {x: 1.0}, ()
-        return _product(self, node, (factor, variable))
+        factor = float(factor) if type(factor) in _PLAIN else RULES[type(factor)](self, factor)
+        if type(factor) is float and not factor:
+            return 0.0
+        if (
+            type(x := self._known.get(id(variable)) or RULES[type(variable)](self, variable)) is bytes
+            and type(factor) is float
+        ):
+            return factor, 0.0, {x: 1.0}, ()
+        return _product(self, node, (factor, x))
 
     def _negation(self, node: Any, operands: _Operands = None) -> Form:
         (operand,) = operands or node.args
