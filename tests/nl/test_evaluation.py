@@ -15,6 +15,8 @@ from pyomo_lop.errors import EvaluationError
 from pyomo_lop.expressions import opcodes as op
 from pyomo_lop.nl import describe_undefined, make_problem, read_nl
 from pyomo_lop.nl.asl.library import load_library
+from pyomo_lop.plugin.translate.components import gather
+from pyomo_lop.plugin.translate.translation import translate
 
 NO_ROWS = np.zeros(0)
 
@@ -244,3 +246,20 @@ def test_auto_takes_numpy_for_large_models_with_sparse_hessians(size, width, exp
     )
     m.write(path := str(tmp_path / "chain.nl"))
     assert make_problem(read_nl(path), "auto").functions.name == expected
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+def test_a_regression_goes_to_dense_products(gaps):
+    rng, m = np.random.default_rng(0), pyo.ConcreteModel()
+    design = rng.normal(size=(400, 40)) * (rng.random((400, 40)) > 0.2 * gaps)
+    m.w = pyo.Var(range(40), initialize=0.01)
+    m.loss = pyo.Objective(
+        expr=sum(
+            pyo.exp(-sum(a * w for a, w in zip(row, m.w.values(), strict=True))) for row in design.tolist()
+        )
+    )
+    translation = translate(gather(m), "auto")
+    functions, x = translation.problem().functions, translation.file.start
+    assert functions.name == "numpy"
+    expected = np.tril(design.T * np.exp(-design @ x) @ design)
+    assert functions.hessian(x, 1.0, np.zeros(0)).csr.toarray() == pytest.approx(expected)
