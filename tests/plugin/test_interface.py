@@ -331,3 +331,12 @@ model.cost = pyo.Objective(expr=(model.x - 3) ** 2)
     subprocess.run([*command, "bowl.py"], cwd=tmp_path, env=environment, check=True, capture_output=True)
     solution = json.loads((tmp_path / "results.json").read_text())["Solution"][1]
     assert solution["Variable"]["x"]["Value"] == near(3)
+
+
+def test_the_record_of_a_solution_keeps_its_values_in_a_copy_of_the_model(opt):
+    m = hs071()
+    opt.solve(m)
+    m.x[1].value = 0
+    for each in m.clone(), m:
+        each.solutions.select(0)
+        assert values(each.x) == near(HS071_SOLUTION)

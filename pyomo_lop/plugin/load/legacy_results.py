@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import re
 from collections.abc import Collection, Sequence
+from functools import cached_property
 from typing import Any
 
 from pyomo.core.base import SymbolMap
@@ -59,6 +60,22 @@ def summarise(name: str, solution: Solution) -> SolverResults:
     return results
 
 
+class _Record(ModelSolution):
+    """Its entries take 300 bytes a variable and few programs read them, so they are made on first use."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__()
+        self._source = self.__dict__.pop("_entry"), solution, list(solution.imported_suffixes())
+
+    @cached_property
+    def _entry(self) -> dict[str, Any]:
+        empty, solution, suffixes = self.__dict__.pop("_source")
+        return empty | _entries(solution, suffixes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ModelSolution, (), self.__getstate__()
+
+
 def load(model: Any, solution: Solution, results: SolverResults, warn: bool) -> None:
     """What `attach` and `model.solutions.load_from` do together, without their symbols and lookups."""
     result = solution.result
@@ -69,9 +86,8 @@ def load(model: Any, solution: Solution, results: SolverResults, warn: bool) -> 
     solution.load_solution()
     if isinstance(model, IBlock):
         return
-    record = ModelSolution()
+    record = _Record(solution)
     record.status, record.message = _STATUSES[result.status][2], result.message
-    record._entry.update(_entries(solution, solution.imported_suffixes()))
     solutions = _solutions(model)
     solutions.clear(clear_symbol_maps=False)
     solutions.solutions.append(record)
