@@ -1,5 +1,6 @@
 """Rewrite options.md from the code: python docs/generate_options.py."""
 
+import re
 from pathlib import Path
 
 from pyomo_lop.methods.registry import METHODS
@@ -20,8 +21,8 @@ executable's default `print_level` is 2.
 """
 
 
-def table(title: str, declaring: type) -> str:
-    lines = [f"\n## {title}\n", "| Option | Default | Allowed | Meaning |", "|---|---|---|---|"]
+def table(declaring: type) -> str:
+    lines = ["| Option | Default | Allowed | Meaning |", "|---|---|---|---|"]
     for entry in declared_options(declaring):
         default = entry.default
         if isinstance(default, bool):
@@ -31,13 +32,17 @@ def table(title: str, declaring: type) -> str:
         elif default == "":
             default = "none"
         meaning = entry.metadata["description"].replace("|", "\\|")
-        lines.append(f"| `{entry.name}` | {default} | {describe_allowed(entry)} | {meaning} |")
+        allowed = re.sub("^(a number in|one of|an) ", "", describe_allowed(entry))
+        lines.append(f"| `{entry.name}` | {default} | {allowed} | {meaning} |")
     return "\n".join(lines) + "\n"
 
 
 def page() -> str:
-    own = (table(f"`{name}`", method.parameters) for name, method in METHODS.items())
-    return INTRODUCTION + table("All methods", Options) + "".join(own)
+    names: dict[str, list[str]] = {}  # Methods with the same options share a table.
+    for name, method in METHODS.items():
+        names.setdefault(table(method.parameters), []).append(f"`{name}`")
+    own = (f"\n## {' and '.join(methods)}\n\n{text}" for text, methods in names.items())
+    return f"{INTRODUCTION}\n## All methods\n\n{table(Options)}{''.join(own)}"
 
 
 if __name__ == "__main__":
