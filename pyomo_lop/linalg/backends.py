@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import feral
 import numpy as np
 
-from pyomo_lop.arrays import Indices, Vector, all_finite, dot
+from pyomo_lop.arrays import Indices, Vector, all_finite
 from pyomo_lop.deferred import blas, lapack, qdldl, sparse
 from pyomo_lop.linalg.threads import PerThread
 
@@ -85,19 +85,32 @@ class StaticPivots:
         return self._upper @ vector + self._lower @ vector - self._diagonal * vector
 
 
+class SymmetricMatrix:
+    """FERAL's form of a matrix. It is the identity until it is filled."""
+
+    def __init__(self, triangle: Triangle) -> None:
+        order, rows, columns = triangle
+        self._permutation, pointers, indices = _compress(columns, rows, order)
+        self.compressed = feral.CscMatrix(order, pointers, indices, (self._permutation < order).astype(float))
+        self.dot = self.compressed.symv
+
+    def fill(self, values: Vector) -> None:
+        self.compressed.set_values(values[self._permutation])
+
+
 class Multifrontal:
     """FERAL: 1×1 and 2×2 pivots within dense fronts, which pay where fill is high.
 
-    With `pivots` it also delays unstable pivots to later fronts, and so needs no regularisation.
+    Its analysis reads the first values, to keep each equation in one front with a variable that it can pivot
+    on. So it must not be shown made-up ones. With `pivots` it also delays unstable pivots to later fronts,
+    and so needs no regularisation.
     """
 
     name = "feral"
 
     def __init__(self, triangle: Triangle, pivots: bool = True) -> None:
         self.pivots, self.has_high_fill = pivots, not pivots
-        order = triangle.order
-        self._permutation, pointers, indices = _compress(triangle.columns, triangle.rows, order)
-        self._matrix = feral.CscMatrix(order, pointers, indices, np.ones(indices.size))
+        order, self._matrix = triangle.order, SymmetricMatrix(triangle)
         # Unchecked, delayed pivots can cascade into one dense front that takes minutes.
         guarded = {"scaling": "auto", "cascade_break_ratio": 0.5}
         settings = guarded if pivots and order > _SMALL_ORDER else {"scaling": "infnorm"}
@@ -105,24 +118,18 @@ class Multifrontal:
             partial(
                 feral.Solver,
                 parallel=order >= _PARALLEL_ORDER,
-                ordering="amd",
+                ordering="amd" if pivots else "amf",  # On grids, minimum fill saves up to a third.
                 static_pivoting=not pivots,
                 **settings,
             )
         )
 
-    def predicted_operations(self) -> float:
-        """Factorises the identity: that leaves the analysis in place for the real values."""
-        self.factorise((np.arange(self._permutation.size) < self._matrix.n).astype(float))
-        counts = self._solver.get().symbolic().col_counts.astype(float)
-        return dot(counts, counts)
-
     def factorise(self, values: Vector) -> Inertia:
         if not all_finite(values):
             return Inertia(0, singular=True)
-        self._matrix.set_values(values[self._permutation])
+        self._matrix.fill(values)
         try:
-            status, inertia = self._solver.get().factor(self._matrix)
+            status, inertia = self._solver.get().factor(self._matrix.compressed)
         except (feral.FeralError, ValueError):  # The latter if its own scaling overflows.
             return Inertia(0, singular=True)
         if status != feral.FactorStatus.SUCCESS:
@@ -133,7 +140,7 @@ class Multifrontal:
         return self._solver.get().solve(rhs)
 
     def dot(self, vector: Vector) -> Vector:
-        return self._matrix.symv(vector)
+        return self._matrix.dot(vector)
 
 
 class Dense:

@@ -2,10 +2,20 @@
 
 from __future__ import annotations
 
+import feral
 import numpy as np
 
+from pyomo_lop.arrays import dot
 from pyomo_lop.deferred import csgraph, lapack, sparse
-from pyomo_lop.linalg.backends import Dense, Factorisation, Multifrontal, StaticPivots, Triangle
+from pyomo_lop.linalg.backends import (
+    Dense,
+    Factorisation,
+    Multifrontal,
+    StaticPivots,
+    SymmetricMatrix,
+    Triangle,
+)
+from pyomo_lop.linalg.leaves import WithoutLeaves, leaf_entries
 
 # Up to the first order pivoting costs next to nothing. Up to the second, a prediction would not pay.
 _TINY_ORDER, _MODEST_ORDER, _FEW_ENTRIES_PER_ROW = 60, 300, 10
@@ -13,6 +23,8 @@ _TINY_ORDER, _MODEST_ORDER, _FEW_ENTRIES_PER_ROW = 60, 300, 10
 _HIGH_FILL = 1500
 # LAPACK is this much faster for each operation, and repays its import from this many.
 _DENSE_ADVANTAGE, _DENSE_OPERATIONS = 4, 2e7
+# From this share of the rows, eliminating the leaves repays a second copy of the matrix.
+_MANY_LEAVES = 0.1
 # From this order the exact prediction takes longer than importing the module for the quick one.
 _LONG_ANALYSIS_ORDER = 20_000
 
@@ -30,11 +42,14 @@ def choose_factorisation(triangle: Triangle, linear_solver: str) -> Factorisatio
     low_fill = _HIGH_FILL * triangle.order
     if triangle.order >= _LONG_ANALYSIS_ORDER and _envelope_operations(triangle) <= low_fill:
         return StaticPivots(triangle)
-    multifrontal = Multifrontal(triangle, pivots=False)
-    operations = multifrontal.predicted_operations()
-    if operations <= low_fill:
+    counts = feral.analyze(SymmetricMatrix(triangle).compressed, ordering="amd").col_counts.astype(float)
+    if (operations := dot(counts, counts)) <= low_fill:
         return StaticPivots(triangle)
-    return Dense(triangle) if _suits_dense(triangle.order, operations) else multifrontal
+    if _suits_dense(triangle.order, operations):
+        return Dense(triangle)
+    if (entries := leaf_entries(triangle)).size >= _MANY_LEAVES * triangle.order:
+        return WithoutLeaves(triangle, entries)
+    return Multifrontal(triangle, pivots=False)
 
 
 def _suits_dense(order: int, operations: float) -> bool:

@@ -4,7 +4,7 @@ LDLᵀ without pivoting is ten times as fast as with it, but needs a regularisat
 rounding errors grow like ε/δ, and refinement takes δ out again only in directions whose eigenvalues exceed
 it. No δ suits every matrix. So there are three strategies, and each result is checked:
 
-    light       static pivots, δ = 1e-10, which one refinement usually removes
+    light       static pivots, and a δ so small that one refinement at most usually removes it
     balanced    static pivots, δ = √ε relative to the equilibrated matrix, where the two errors are equal
     pivoting    threshold pivots, δ = 0
 
@@ -24,6 +24,9 @@ from pyomo_lop.linalg.backends import Factorisation, Inertia, Multifrontal, Tria
 from pyomo_lop.linalg.choice import choose_factorisation
 from pyomo_lop.linalg.refinement import refined_solution
 
+# Where equations share 2×2 pivots with their variables, δ need only stand out from rounding. More would
+# exceed the small eigenvalues of a fine grid, and each of those costs a refinement.
+_LIGHTEST, _LIGHT, _BALANCED = 1e-14, 1e-10, 1e-8
 # Refinement aims at the first. Above the second a step misleads, and safer factors are tried.
 _WANTED_RESIDUAL, _USABLE_RESIDUAL = 1e-10, 1e-7
 # Where solves are costly, the last digits of a step are not worth another.
@@ -61,7 +64,10 @@ class SymmetricSystem:
 
     def reset(self) -> None:
         """Forget how earlier matrices fared, so that a solve does not depend on those before it."""
-        static = [] if self._first_choice.pivots else [_Strategy(1e-10), _Strategy(1e-8, equilibrates=True)]
+        light = _LIGHTEST if self._first_choice.name == Multifrontal.name else _LIGHT
+        static = (
+            [] if self._first_choice.pivots else [_Strategy(light), _Strategy(_BALANCED, equilibrates=True)]
+        )
         self._strategies = static + ([_Strategy(0.0)] if self._may_pivot else [])
         self._strategy = self._strategies[0]
         self._count = 0

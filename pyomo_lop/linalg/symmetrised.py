@@ -12,7 +12,7 @@ import numpy as np
 
 from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector
 from pyomo_lop.deferred import csgraph, sparse
-from pyomo_lop.linalg.backends import StaticPivots, Triangle
+from pyomo_lop.linalg.backends import Triangle
 from pyomo_lop.linalg.choice import choose_factorisation
 
 # Mirrored derivatives are computed along different paths, so their last digits differ.
@@ -60,7 +60,7 @@ class SymmetricFactors:
         known = np.abs(by_f) <= _NEGLIGIBLE * np.abs(by_x)
         divisors = np.where(known, by_x, by_f)
         diagonal = jacobian.values[self._diagonal] + by_x / divisors
-        if isinstance(self._factors, StaticPivots):
+        if not self._factors.pivots:
             diagonal += (
                 _STATIC_REGULARISATION * jacobian.pattern.row_maxima(jacobian.values) * (diagonal == 0)
             )

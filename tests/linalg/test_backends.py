@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.linalg import lapack
 
 from pyomo_lop.linalg.backends import Dense, Multifrontal, Triangle
 from pyomo_lop.linalg.choice import choose_factorisation
+from pyomo_lop.linalg.leaves import WithoutLeaves, leaf_entries
 
 
 def test_an_overflowed_matrix_is_singular():
@@ -37,3 +39,19 @@ def test_a_full_matrix_goes_to_lapack_which_finds_its_inertia(negative):
     x = random.normal(size=order)
     assert factors.dot(x) == pytest.approx(matrix @ x)
     assert factors.solve(matrix @ x) == pytest.approx(x)
+
+
+def test_leaves_are_eliminated_whatever_their_sign():
+    # Two leaves hang on row 4 and one on row 5. Rows 3 and 7 are each other's only neighbours, and stay.
+    rows, columns = np.array([4, 4, 5, 5, 6, 6, 7]), np.array([0, 1, 2, 4, 4, 5, 3])
+    triangle = Triangle(8, np.append(np.arange(8), rows), np.append(np.arange(8), columns))
+    values = np.array([2.0, -3, 1, 1, 0, 0, 5, -1, 1, 2, 3, 1, 2, 1, 4])
+    lower = sparse.coo_array((values, triangle[1:])).toarray()
+    matrix, x = lower + np.tril(lower, -1).T, np.arange(1.0, 9)
+    entries = leaf_entries(triangle)
+    assert triangle.columns[entries].tolist() == [0, 1, 2]
+    factors = WithoutLeaves(triangle, entries)
+    assert factors.factorise(values) == ((np.linalg.eigvalsh(matrix) < 0).sum(), False)
+    assert factors.dot(x) == pytest.approx(matrix @ x)
+    assert factors.solve(matrix @ x) == pytest.approx(x)
+    assert factors.factorise(np.append(0.0, values[1:])).singular

@@ -6,6 +6,7 @@ import pytest
 from scipy import sparse
 
 from pyomo_lop.arrays import Pattern, SparseMatrix
+from pyomo_lop.linalg.backends import Multifrontal
 from pyomo_lop.linalg.kkt import KktSystem, SingularSystem
 from pyomo_lop.linalg.threads import PerThread
 
@@ -67,6 +68,34 @@ def test_high_fill_goes_to_the_multifrontal_code():
     kkt = factorised(cube, np.zeros((0, 8000)))
     assert kkt.linear_solver == "feral"
     assert kkt.solve(cube @ np.ones(8000), np.zeros(0))[0] == pytest.approx(np.ones(8000))
+
+
+def test_control_of_the_heat_equation_needs_neither_pivoting_nor_refinement(monkeypatch):
+    """Both diagonal blocks are tiny, so that only 2×2 pivots are stable."""
+    n, solves, solve = 90, [], Multifrontal.solve
+    monkeypatch.setattr(
+        Multifrontal, "solve", lambda self, rhs: solves.append(self.pivots) or solve(self, rhs)
+    )
+    line = sparse.diags_array([-40.0, 81.0, -40.0], offsets=[0, 1, 2], shape=(n, n + 2))
+    rows = sparse.kron(sparse.eye_array(n), line) - sparse.kron(
+        sparse.eye_array(n, k=-1), sparse.eye_array(n, n + 2, k=1)
+    )
+    kkt = factorised(1e-7 * sparse.eye_array(rows.shape[1]), rows)
+    random = np.random.default_rng(0)
+    x, q = random.normal(size=kkt.n), 1e-7 * random.normal(size=kkt.m)
+    assert kkt.solve(1e-7 * x + rows.T @ q, rows @ x)[0] == pytest.approx(x, abs=1e-5)
+    assert solves == [False]
+
+
+@pytest.mark.parametrize("cost", [1.0, 1e-9, 0.0])
+def test_controls_on_a_grid_may_cost_little_or_nothing(cost):
+    line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(12, 12))
+    rows = sparse.hstack([sparse.kronsum(sparse.kronsum(line, line), line), -sparse.eye_array(12**3)])
+    hessian = sparse.diags_array(np.repeat([1.0, cost], 12**3))
+    kkt, random = factorised(hessian, rows), np.random.default_rng(0)
+    x, q = random.normal(size=kkt.n), random.normal(size=kkt.m)
+    assert kkt.solve(hessian @ x + rows.T @ q, rows @ x)[0] == pytest.approx(x, abs=1e-5)
+    assert kkt.shift == 0 and kkt.linear_solver == "feral"
 
 
 def test_small_rows_are_regularised_in_their_own_scale():
