@@ -9,14 +9,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_lop.arrays import Indices, Mask, SparseMatrix, Vector, scatter_add
+from pyomo_lop.arrays import Indices, Mask, SparseMatrix, Vector
 from pyomo_lop.complementarity.auxiliary import find_auxiliaries
 from pyomo_lop.complementarity.square import SquareSystem, not_square
+from pyomo_lop.linalg.equilibration import equilibrate
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.problem.model import Problem
 
 # Keeps the fit regular where columns of the equilibrated Jacobian are dependent.
 _DAMPING = 1e-10
+# Enough to equilibrate units that differ by 16 decades.
+_SWEEPS = 6
 
 
 def dependencies(problem: Problem, system: SquareSystem, x: Vector) -> list[Vector]:
@@ -55,7 +58,6 @@ def _equilibrated_jacobian(problem: Problem, system: SquareSystem, x: Vector) ->
     conditions, moving = system.equations.copy(), system.unknowns.copy()
     conditions[pairs.rows[~is_held]], moving[pairs.variables[is_held]] = True, False
     entries = jacobian.values * (conditions[pattern.rows] & moving[pattern.columns])
-    for owners, count in (pattern.columns, problem.n), (pattern.rows, problem.m):
-        lengths = np.sqrt(scatter_add(owners, entries**2, count))
-        entries = entries / np.where(lengths > 0, lengths, 1.0)[owners]
-    return SparseMatrix(pattern, entries), conditions
+    rows, columns = pattern.rows + problem.n, pattern.columns
+    scales = equilibrate(rows, columns, entries, np.ones(problem.n + problem.m), _SWEEPS)
+    return SparseMatrix(pattern, entries * scales[rows] * scales[columns]), conditions

@@ -22,6 +22,7 @@ from pyomo_lop.arrays import EPSILON, Vector, irregular, largest, scatter_add
 from pyomo_lop.deadline import check_deadline
 from pyomo_lop.linalg.backends import Factorisation, Inertia, Multifrontal, Triangle
 from pyomo_lop.linalg.choice import choose_factorisation
+from pyomo_lop.linalg.equilibration import equilibrate
 from pyomo_lop.linalg.refinement import refined_solution
 
 # Where equations share 2×2 pivots with their variables, δ need only stand out from rounding. More would
@@ -33,8 +34,6 @@ _WANTED_RESIDUAL, _USABLE_RESIDUAL = 1e-10, 1e-7
 _HIGH_FILL_RESIDUAL = 1e-8
 # Factors that reproduce their own matrix this badly say nothing about its inertia.
 _UNSTABLE_RESIDUAL = 1e-2
-# So that products of scales neither overflow nor vanish.
-_LEAST_SCALE = 1e-60
 # Up to this order even a dense factorisation is quick.
 _QUICK_ORDER = 200
 # A residual this small beside its terms is the best that any factors give.
@@ -65,13 +64,12 @@ class SymmetricSystem:
     def reset(self) -> None:
         """Forget how earlier matrices fared, so that a solve does not depend on those before it."""
         light = _LIGHTEST if self._first_choice.name == Multifrontal.name else _LIGHT
-        static = (
-            [] if self._first_choice.pivots else [_Strategy(light), _Strategy(_BALANCED, equilibrates=True)]
-        )
+        static = [_Strategy(light), _Strategy(_BALANCED, equilibrates=True)]
+        static = [] if self._first_choice.pivots else static
         self._strategies = static + ([_Strategy(0.0)] if self._may_pivot else [])
         self._strategy = self._strategies[0]
         self._count = 0
-        self._squared_scales: Vector | None = None
+        self._scales: Vector | None = None
 
     @property
     def linear_solver(self) -> str:
@@ -106,7 +104,7 @@ class SymmetricSystem:
         """Whether a safer strategy could do better. If so, the next factorisation takes it."""
         if residual <= _USABLE_RESIDUAL or self._strategy is self._strategies[-1]:
             return False
-        terms = largest(self._weights * self._absolute_product(np.abs(self._values), np.abs(solution)))
+        terms = largest(self._weights * self._absolute_product(np.abs(solution)))
         is_rounding = residual * largest(self._weights * rhs) <= _ROUNDING * terms
         return not (is_rounding and residual < _UNSTABLE_RESIDUAL) and self.suspend()
 
@@ -131,7 +129,10 @@ class SymmetricSystem:
         regularisation = strategy.regularisation * self._signs
         if strategy.equilibrates:
             self._values[:order] = self._diagonal
-            regularisation /= self._equilibration()
+            _, rows, columns = self._triangle
+            scales, sweeps = (np.ones(order), 3) if self._scales is None else (self._scales, 2)
+            self._scales = equilibrate(rows, columns, self._values, scales, sweeps)
+            regularisation /= self._scales**2
         if self._least_regularisation:
             regularisation[positive:] = np.minimum(regularisation[positive:], -self._least_regularisation)
         self._regularisation = regularisation
@@ -146,7 +147,7 @@ class SymmetricSystem:
         """Pivoting would put off every empty row to one dense block, only to find that it is singular."""
         if self._values[: self._order].all():
             return None
-        is_empty = self._absolute_product(np.abs(self._values), np.ones(self._order)) == 0
+        is_empty = self._absolute_product(np.ones(self._order)) == 0
         negative = np.count_nonzero(~is_empty[self._positive :])
         return Inertia(int(negative), singular=True) if is_empty.any() else None
 
@@ -162,19 +163,8 @@ class SymmetricSystem:
         error = largest(weights * (rhs - factors.dot(factors.solve(rhs))))
         return error <= _UNSTABLE_RESIDUAL * largest(weights * rhs)
 
-    def _equilibration(self) -> Vector:
-        """Squared scales that give each row about unit length, by Ruiz's iteration from the previous ones."""
-        scales, squares = self._squared_scales, np.minimum(np.abs(self._values), 1e100) ** 2
-        passes, scales = (3, np.ones(self._order)) if scales is None else (2, scales)
-        for _ in range(passes):
-            lengths = self._absolute_product(squares, scales)
-            scales = np.sqrt(np.divide(scales, lengths, out=np.ones(self._order), where=lengths > 0))
-            scales = np.clip(scales, _LEAST_SCALE, 1 / _LEAST_SCALE)
-        self._squared_scales = scales
-        return scales
-
-    def _absolute_product(self, values: Vector, vector: Vector) -> Vector:
-        order, rows, columns = self._triangle
+    def _absolute_product(self, vector: Vector) -> Vector:
+        (order, rows, columns), values = self._triangle, np.abs(self._values)
         below = scatter_add(rows, values * vector[columns], order)
         return below + scatter_add(columns[order:], values[order:] * vector[rows[order:]], order)
 

@@ -26,13 +26,14 @@ import numpy as np
 from pyomo_lop.arrays import Mask, Pattern, SparseMatrix, Vector, largest
 from pyomo_lop.deferred import sparse
 from pyomo_lop.errors import EvaluationError, SensitivityError
+from pyomo_lop.linalg.equilibration import equilibrate
 from pyomo_lop.linalg.lu import factorise
 from pyomo_lop.problem.model import Problem
 
 # A thousand roundings of an equilibrated matrix, so that E decides the pivots that should be zero.
 _REGULARISATION = 1e-13
-# Each sweep halves the decades of imbalance.
-_EQUILIBRATION_SWEEPS = 4
+# Of the equilibration, which starts from the usual sizes.
+_SWEEPS = 4
 # What shrinks by less than a factor of 30 at each power is kept.
 _POWERS, _WIPED_OUT = 6, 1e-9
 # What is below this share of the terms that give it is the error of the solution, and no evidence.
@@ -72,7 +73,10 @@ class HeldSystem:
         self._held_variables = np.flatnonzero(held[:n])
         gradient, self.jacobian, self.hessian = derivatives_at(problem, x, y)
         matrix, self._coupling, self._corner = self._blocks(self.jacobian, self.hessian)
-        self._matrix, self._scales = _equilibrated(matrix, sizes[self._compact])
+        lower = sparse.tril(matrix)
+        self._scales = equilibrate(lower.row, lower.col, lower.data, sizes[self._compact], _SWEEPS)
+        scaling = sparse.diags_array(self._scales)
+        self._matrix = scaling @ matrix @ scaling
         self._solve = _regularised_solver(self._matrix, np.where(self._unknowns < n, 1.0, -1.0))
         self._coupling_sizes = abs(self._coupling).T @ self._scales
 
@@ -88,7 +92,6 @@ class HeldSystem:
         self.exact_multipliers = np.pad(y, (n, 0)) - self.newton_step[n:]
         with suppress(EvaluationError):
             moved = problem.clip(x + self.newton_step[:n]), y - self.newton_step[2 * n :]
-            scaling = sparse.diags_array(self._scales)
             change = scaling @ (self._blocks(*derivatives_at(problem, *moved)[1:])[0] - matrix) @ scaling
             if change.count_nonzero():
                 self._find_flat(lambda v: self._solve(change @ v))
@@ -175,16 +178,6 @@ class HeldSystem:
         for _ in range(_POWERS * bool(self.flat)):
             solution = self._solve(self._matrix @ solution)
         return solution
-
-
-def _equilibrated(matrix: sparse.csr_array, scales: Vector) -> tuple[sparse.csr_array, Vector]:
-    """Ruiz's scaling, from these scales on."""
-    rows = np.arange(scales.size).repeat(np.diff(matrix.indptr))
-    pattern = Pattern(rows, matrix.indices.astype(np.intp), matrix.shape)
-    for _ in range(_EQUILIBRATION_SWEEPS):
-        maxima = pattern.row_maxima(matrix.data * scales[rows] * scales[pattern.columns])
-        scales = scales / np.sqrt(np.where(maxima > 0, maxima, 1.0))
-    return SparseMatrix(pattern, matrix.data * scales[rows] * scales[pattern.columns]).csr, scales
 
 
 def _regularised_solver(matrix: sparse.csr_array, signs: Vector) -> Callable[[Vector], Vector]:
