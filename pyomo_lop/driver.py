@@ -18,7 +18,6 @@ from pyomo_lop.linalg.kkt import SingularSystem
 from pyomo_lop.methods.halt import Halt
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
-from pyomo_lop.problem.units import Units, estimate_units
 from pyomo_lop.report import Report
 from pyomo_lop.result import Attempt, Progress, Status
 from pyomo_lop.verdict.finish import Finish
@@ -72,19 +71,14 @@ class _Plateau:
 class Driver:
     """Follows one attempt after another on a problem, within one budget."""
 
-    def __init__(
-        self, problem: Problem, options: Options, ledger: Ledger, units: Units | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, options: Options, ledger: Ledger) -> None:
         self.problem = problem
         self.options = options
         self.ledger = ledger
-        self._units = units
 
     @cached_property
     def test(self) -> OptimalityTest:
-        problem, options = self.problem, self.options
-        units = self._units or estimate_units(problem)
-        return OptimalityTest(problem, units, options.tol, options.constr_viol_tol)
+        return OptimalityTest(self.problem, self.options.tol, self.options.constr_viol_tol)
 
     @cached_property
     def incumbent(self) -> Incumbent:
@@ -97,7 +91,7 @@ class Driver:
 
     @property
     def has_met_feasibility(self) -> bool:
-        return self.incumbent.has_met_feasibility
+        return self.incumbent.lowest is not None
 
     @property
     def iterations(self) -> int:
@@ -122,14 +116,14 @@ class Driver:
     def out_of_time(self) -> tuple[Status, str]:
         return Status.TIME_LIMIT, f"time_limit={self.options.time_limit:g}"
 
-    def on(self, problem: Problem, options: Options, units: Units | None = None) -> Driver:
-        """A driver for a side problem, with the same budget and log. Its units are estimated unless given."""
-        return Driver(problem, options, self.ledger, units)
+    def on(self, problem: Problem, options: Options) -> Driver:
+        """A driver for a side problem, with the same budget and log."""
+        return Driver(problem, options, self.ledger)
 
     def consider(self, iterate: Iterate) -> None:
         """Keep a point that came from a side problem, if it is the best so far."""
         with np.errstate(all="ignore"), suppress(EvaluationError), own_deadline(math.inf):
-            self.incumbent.assess(iterate)
+            self.incumbent.offer(self.test.assess(self.problem.clip(iterate.x), iterate.y, closely=True))
 
     def adopt(self, iterate: Iterate) -> None:
         """Return this point, whatever came before it."""
@@ -146,7 +140,7 @@ class Driver:
     ) -> Attempt:
         """Run a method, whose first iterate is its start, until there is a verdict on it.
 
-        With `resume`, its last point is moved to the active set and tested for being a minimum.
+        With `resume`, it goes on from any feasible point that is known to be lower than its last.
         """
         self.ledger.report.attempt(method)
         first_iteration = self.iterations
@@ -177,50 +171,76 @@ class Driver:
     ) -> tuple[Status, str]:
         tol, ceiling = self.options.tol, math.inf
         while True:
-            finish = Finish(self.test, self.options) if resume else None
+            finish = Finish(self.test, self.options)
             point = self._until_stationary(method, iterates, give_up, finish)
-            point, lower = finish.examine(point) if finish else (point, None)
-            if resume is None or lower is None:
+            if resume is None or not self.problem.has_objective:
                 break
-            self.ledger.report.note("This stationary point is no minimum. Going on from a lower point.")
+            if (lower := finish.lower_point()) is not None:
+                self.ledger.report.note("This stationary point is no minimum. Going on from a lower point.")
+            elif (lower := self.incumbent.lower_than(point)) is not None:
+                self.ledger.report.note("An earlier feasible point was lower. Going on from there.")
+            else:
+                break
             self.incumbent.refute(point)
             self.consider(Iterate(lower, point.y))
             if point.objective >= ceiling:
-                return Status.FAILURE, "the method returns to a stationary point that is no minimum"
+                return Status.FAILURE, "the method returns to a stationary point above the best feasible one"
             ceiling, iterates = point.objective - tol * point.objective_scale, resume(lower)
-        self.incumbent.offer(point)
         if point.error > tol:
             return Status.ACCEPTABLE, "the error no longer falls"
         self.incumbent.best = point
         return Status.OPTIMAL, ""
 
     def _until_stationary(
-        self, method: str, iterates: Iterator[Iterate], give_up: GiveUp | None, finish: Finish | None
+        self, method: str, iterates: Iterator[Iterate], give_up: GiveUp | None, finish: Finish
     ) -> Assessment:
         """The first point that is optimal, or acceptable and not improving. Raises Halt at any other end."""
         divergence, plateau = Divergence(self.test), _Plateau(self.options)
-        for count, iterate in enumerate(iterates):
-            self.ledger.iterations += count > 0
-            point = self.incumbent.assess(iterate)
-            stop_requested = self._record(method, point, iterate.details)
-            if point.error <= self.options.tol:
-                return point
-            if divergence.is_unbounded(point, self.has_met_feasibility):
-                self.incumbent.best = point
-                raise Halt(Status.UNBOUNDED, "the objective improves without limit along feasible points")
-            if stop_requested:
-                raise Halt(Status.INTERRUPTED, "stopped by the callback")
-            if limit := self.limit_reached():
-                raise Halt(*limit)
-            if finish and (finished := finish.early(point)):
-                self.ledger.iterations += 1
-                self._record(method, finished, iterate.details)
-                return finished
-            if plateau.is_reached(point):
-                return point
-            if reason := divergence.runaway(point) or (give_up and give_up(point)):
-                raise Halt(Status.FAILURE, reason)
-        raise Halt(Status.FAILURE, "the method has no step left")
+        tol, nearest = self.options.tol, None
+        try:
+            for count, iterate in enumerate(iterates):
+                self.ledger.iterations += count > 0
+                point = finish.assess(self.problem.clip(iterate.x), iterate.y)
+                self.incumbent.offer(point)
+                stop_requested = self._record(method, point, iterate.details)
+                limit = (
+                    (Status.INTERRUPTED, "stopped by the callback")
+                    if stop_requested
+                    else self.limit_reached()
+                )
+                if final := finish.ending(point, is_last=bool(limit)):
+                    self.incumbent.offer(final)
+                    if final.error <= tol < point.error:
+                        self.ledger.iterations += 1
+                        self._record(method, final, iterate.details)
+                    if final.error <= tol:
+                        return final
+                    if point.error <= tol:
+                        point = point._replace(stationarity=final.error)
+                if divergence.falls_without_limit(point, self.incumbent.lowest):
+                    if not self.has_met_feasibility:
+                        raise Halt(
+                            Status.INFEASIBLE, "the objective falls without limit, but no point is feasible"
+                        )
+                    self.incumbent.best = point
+                    raise Halt(Status.UNBOUNDED, "the objective improves without limit along feasible points")
+                if limit:
+                    raise Halt(*limit)
+                if nearest is None or point.error <= nearest.error:
+                    nearest = point
+                if plateau.is_reached(point):
+                    raise Halt(Status.FAILURE, "the error no longer falls")
+                if reason := divergence.runaway(point) or (give_up and give_up(point)):
+                    raise Halt(Status.FAILURE, reason)
+            raise Halt(Status.FAILURE, "the method has no step left")
+        except Halt as halt:
+            if halt.status in (Status.FAILURE, Status.INFEASIBLE) and nearest:
+                nearest = self.test.assess(nearest.x, nearest.y, closely=True)
+                if nearest.error <= self.options.acceptable_tol:
+                    self.incumbent.offer(final := finish.final(nearest))
+                    if final.error <= self.options.acceptable_tol:
+                        return final
+            raise
 
     def _record(self, method: str, point: Assessment, details: dict[str, float]) -> bool:
         """Log an iteration. True if the callback asks to stop."""

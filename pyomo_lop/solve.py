@@ -113,14 +113,15 @@ def _result(driver: Driver, verdict: Attempt) -> Result:
         if status is Status.ITERATION_LIMIT and not driver.options.max_iter:
             x = problem.start
     sign = -1.0 if problem.maximise else 1.0
+    # Adding zero removes the sign of a zero.
     return Result(
         status=status,
         message=message(driver, status, verdict),
         x=x,
         objective=sign * point.objective,
-        duals=sign * y,
-        z_lower=sign * np.maximum(z, 0.0),
-        z_upper=sign * np.minimum(z, 0.0),
+        duals=sign * y + 0.0,
+        z_lower=sign * np.maximum(z, 0.0) + 0.0,
+        z_upper=sign * np.minimum(z, 0.0) + 0.0,
         infeasibility=point.infeasibility,
         stationarity=point.stationarity,
         complementarity=point.complementarity,

@@ -71,7 +71,7 @@ def raising(error, calls):
 
 
 def test_ctrl_c_does_not_repeat_the_set_up(monkeypatch):
-    monkeypatch.setattr("pyomo_lop.driver.estimate_units", raising(KeyboardInterrupt, calls := []))
+    monkeypatch.setattr("pyomo_lop.driver.OptimalityTest", raising(KeyboardInterrupt, calls := []))
     assert solve(models.CASES["hs071"].build()).status is Status.INTERRUPTED and len(calls) == 1
 
 

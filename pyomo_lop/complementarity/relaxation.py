@@ -11,21 +11,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_lop.arrays import padded
 from pyomo_lop.problem.augmented import AugmentedFunctions, LastRowsInObjective, Products, Slacks
 from pyomo_lop.problem.model import Names, Problem, ScaleFactors
 from pyomo_lop.problem.mpec import branch_problem
-from pyomo_lop.problem.units import Units
 
 
 class Relaxation:
-    def __init__(self, mpec: Problem, units: Units) -> None:
-        self._mpec, self._units = mpec, units
+    def __init__(self, mpec: Problem) -> None:
+        self._mpec = mpec
         low, high = mpec.lower[mpec.pairs.variables], mpec.upper[mpec.pairs.variables]
         limits = np.column_stack([low, high])
         pair, is_upper = np.nonzero(np.isfinite(limits) & (low < high)[:, None])
         variables, self._rows = mpec.pairs.variables[pair], mpec.pairs.rows[pair]
         signs, zeros = np.where(is_upper, -1.0, 1.0), np.zeros(pair.size)
-        factors = units.factors(mpec)
+        factors = mpec.scale_factors
         self._objective_factor, row_factors = factors.objective, factors.rows[self._rows]
         slacks = Slacks(self._rows, -signs / row_factors, zeros)
         products = Products(variables, limits[pair, is_upper], signs * factors.variables[variables])
@@ -41,43 +41,33 @@ class Relaxation:
             linear_rows=np.concatenate([mpec.linear_rows, np.zeros(pair.size, bool)]),
             start_duals=None,
             start_bound_duals=None,
-            user_scaling=None,
+            user_scaling=ScaleFactors(
+                factors.objective,
+                padded(factors.rows, pair.size, 1.0),
+                padded(factors.variables, pair.size, 1.0),
+            ),
+            rounding=None,
             names=Names(self._variable_name, self._row_name),
         )
 
-    def limited(self, t: float) -> tuple[Problem, Units]:
+    def limited(self, t: float) -> Problem:
         """With each product at most t."""
         row_upper = self._problem.row_upper.copy()
         row_upper[self._mpec.m :] = t
-        return replace(self._problem, row_upper=row_upper), self._extended_units(self._rows.size)
+        return replace(self._problem, row_upper=row_upper)
 
-    def penalised(self, weight: float) -> tuple[Problem, Units]:
+    def penalised(self, weight: float) -> Problem:
         """With the sum of the products, times the weight, added to the objective."""
-        problem, m, units = self._problem, self._mpec.m, self._extended_units(0)
+        problem, m = self._problem, self._mpec.m
         weight /= self._objective_factor
-        penalised = replace(
+        return replace(
             problem,
             functions=LastRowsInObjective(problem.functions, np.full(self._rows.size, weight)),
             row_lower=problem.row_lower[:m],
             row_upper=problem.row_upper[:m],
             linear_rows=problem.linear_rows[:m],
             has_objective=True,
-        )
-        return penalised, units
-
-    def _extended_units(self, products: int) -> Units:
-        """Estimating them anew from a warm start would take its zeros and its barrier terms for sizes."""
-        units, declared = self._units, self._units.declared
-        slacks, rows = np.ones(self._rows.size), np.ones(products)
-        return replace(
-            units,
-            variables=np.append(units.variables, slacks),
-            horizons=np.append(units.horizons, slacks),
-            rows=np.append(units.rows, rows),
-            jacobian=None,
-            declared=ScaleFactors(
-                declared.objective, np.append(declared.rows, rows), np.append(declared.variables, slacks)
-            ),
+            user_scaling=replace(problem.scale_factors, rows=problem.scale_factors.rows[:m]),
         )
 
     def _variable_name(self, j: int) -> str:

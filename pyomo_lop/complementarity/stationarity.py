@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pyomo_lop.arrays import Vector
 from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
 
-# A half or a multiplier below this share of its unit is an interior-point method's zero.
+# A multiplier below this share of its unit is an interior-point method's zero.
 _ZERO = 1e-6
 
 
@@ -29,11 +29,10 @@ class Biactive(NamedTuple):
 
 def biactive_multipliers(test: OptimalityTest, point: Assessment) -> Biactive:
     problem, variables, rows = test.problem, test.problem.pairs.variables, test.problem.pairs.rows
-    x, values = point.x[variables], problem.functions.values(point.x)[1][rows]
-    x_unit, row_unit = test.units.variables[variables], test.units.rows[rows]
-    side = (x - problem.lower[variables] <= _ZERO * x_unit).astype(int)
-    side -= problem.upper[variables] - x <= _ZERO * x_unit
-    side *= np.abs(values) <= _ZERO * row_unit
+    x, x_unit, row_unit = point.x[variables], test.units.variables[variables], test.units.rows[rows]
+    is_lower = x - problem.lower[variables] <= problem.upper[variables] - x
+    side = np.where(is_lower, 1, -1) * np.logical_and(*test.halves(point.x))
+    side *= problem.lower[variables] < problem.upper[variables]
     gains = np.array([point.z[variables] * x_unit, point.y[rows] * row_unit]) / point.objective_scale
     of_variable, of_row = side * gains * (np.abs(gains) > _ZERO)
     return Biactive(side, of_variable, of_row)

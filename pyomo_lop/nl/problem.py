@@ -44,6 +44,9 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
     is_wide, has_kinks = chosen.couples_more_than(WIDE_TERM), nl.forest.uses(op.ABS, op.MIN, op.MAX)
     # Functions in Python may lack second derivatives in any form of the problem.
     is_smooth = not (has_kinks or nl.addition or any(each.operator for each in nl.functions))
+    on_tape = cache(
+        lambda: chosen if isinstance(chosen, tape.NumpyEvaluator) else tape.NumpyEvaluator(nl, libraries)
+    )
     return Problem(
         functions=functions,
         has_hessian=not (is_wide and chosen.has_dense_term),
@@ -62,6 +65,7 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
         names=nl.names,
         describe_undefined=lambda x: describe_undefined(nl, x, libraries),
         magnitudes=cache(lambda: _magnitudes(nl, libraries)),
+        rounding=lambda x: on_tape().rounding(x),
         kinks=cache(lambda: _kinks(nl, libraries)) if has_kinks else None,
         long_sums=cache(partial(_long_sums, nl, libraries)) if is_wide and is_smooth else None,
         describe_widest_term=partial(_describe_widest_term, nl),

@@ -106,6 +106,8 @@ class Problem:
     """Which function is undefined at x, and the values of its variables."""
     magnitudes: Callable[[], Functions | None] = lambda: None
     """Σ|term| for each row, if the rows hold powers or quotients that need positive arguments."""
+    rounding: Callable[[Vector], Vector] | None = None
+    """A bound on the rounding error of each row and of the objective, where they have derivatives."""
     kinks: Callable[[], Kinks] | None = None
     """Its `abs`, `min` and `max`, if it has any."""
     long_sums: Callable[[bool], Sums | None] | None = None
@@ -124,6 +126,10 @@ class Problem:
     @cached_property
     def equalities(self) -> Mask:
         return self.row_lower == self.row_upper
+
+    @property
+    def scale_factors(self) -> ScaleFactors:
+        return self.user_scaling or ScaleFactors(1.0, np.ones(self.m), np.ones(self.n))
 
     def clip(self, x: Vector) -> Vector:
         """The nearest point within the bounds."""
@@ -164,6 +170,7 @@ class Problem:
             ),
             describe_undefined=lambda x: self.describe_undefined(x[: self.n]),
             magnitudes=lambda: None,
+            rounding=None,
         )
 
     def violation(self, rows: Vector) -> Vector:

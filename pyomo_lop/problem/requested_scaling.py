@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from pyomo_lop.arrays import Pattern, SparseMatrix, Vector
 from pyomo_lop.options import Options
-from pyomo_lop.problem.model import Functions, Problem, ScaleFactors
+from pyomo_lop.problem.model import Functions, Problem
 
 
 def with_requested_scaling(problem: Problem, options: Options) -> tuple[Problem, Options]:
@@ -19,7 +17,7 @@ def with_requested_scaling(problem: Problem, options: Options) -> tuple[Problem,
         options = replace(options, scaling="auto")
     if (factor := options.obj_scaling_factor) == 1:
         return problem, options
-    factors = problem.user_scaling or ScaleFactors(1.0, np.ones(problem.m), np.ones(problem.n))
+    factors = problem.scale_factors
     problem = replace(problem, user_scaling=replace(factors, objective=abs(factor) * factors.objective))
     scaling = "user" if options.scaling == "none" else options.scaling
     options = replace(options, scaling=scaling, obj_scaling_factor=1.0)

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from pyomo_lop.arrays import Pattern, SparseMatrix, Vector, largest
+from pyomo_lop.arrays import EPSILON, Pattern, SparseMatrix, Vector, largest
 from pyomo_lop.problem.model import Functions, Iterate, Problem, ScaleFactors
 
 T = TypeVar("T")
@@ -40,6 +40,27 @@ def gradient_factors(problem: Problem, x: Vector) -> ScaleFactors:
     factors[small] = _SMALLEST_GRADIENT / sizes[small]
     factors = np.exp2(np.round(np.log2(factors)))
     return ScaleFactors(float(factors[-1]), factors[:-1], 1 / units)
+
+
+def own_units(problem: Problem, x: Vector) -> ScaleFactors | None:
+    """Factors that bring x and the slopes there to about 1, unless the model's units are near those.
+
+    A variable that is zero takes its size from its bounds.
+    """
+    declared = problem.scale_factors
+    if not problem.is_differentiable(x):
+        return None
+    gradient, jacobian = problem.functions.derivatives(x)
+    sizes = 1 / declared.variables
+    for guess in problem.upper, problem.lower, x:
+        sizes = np.where((np.abs(guess) > EPSILON) & (np.abs(guess) < 1 / EPSILON), np.abs(guess), sizes)
+    rows = jacobian.pattern.row_maxima(jacobian.values * sizes[jacobian.pattern.columns])
+    sizes = np.concatenate((sizes, rows, [largest(gradient * sizes)]))
+    given = np.concatenate((declared.variables, declared.rows, [declared.objective]))
+    factors = np.exp2(-np.round(np.log2(np.where(sizes > 1e-200, sizes, 1 / given))))
+    if largest(np.log(factors / given)) < np.log(_DRIFT):
+        return None
+    return ScaleFactors(float(factors[-1]), factors[problem.n : -1], factors[: problem.n])
 
 
 class Scaled:

@@ -13,7 +13,7 @@ from pyomo_lop.methods.registry import Iterates
 from pyomo_lop.options import Options
 from pyomo_lop.presolve.fixed import WithoutFixedVariables
 from pyomo_lop.presolve.singletons import WithSingletonsAsBounds
-from pyomo_lop.problem.model import Iterate, Problem
+from pyomo_lop.problem.model import Iterate, Problem, ScaleFactors
 from pyomo_lop.problem.scaling import Scaled
 from pyomo_lop.result import Attempt
 
@@ -28,12 +28,13 @@ def attempt(
     options: Options | None = None,
     start: Vector | None = None,
     give_up: GiveUp | None = None,
+    scaling: ScaleFactors | None = None,
 ) -> Attempt:
     """Run one method, by default with the user's options and from the user's start."""
     chosen = options or driver.options
     problem = driver.problem if start is None else replace(driver.problem, start=start)
-    if chosen.scaling == "auto":
-        problem = replace(problem, user_scaling=driver.test.units.factors(problem))
+    if scaling:
+        problem = replace(problem, user_scaling=scaling)
 
     def resume(lower: Vector) -> Iterator[Iterate]:
         cold = replace(chosen, warmstart=False).overriding(

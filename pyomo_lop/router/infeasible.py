@@ -10,8 +10,6 @@ concave, so it gathers the violation in few rows. It is minimised as a sequence 
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from pyomo_lop.arrays import Vector, largest
@@ -20,7 +18,6 @@ from pyomo_lop.methods import iplop
 from pyomo_lop.options import Options
 from pyomo_lop.problem.elastic import elastic_problem
 from pyomo_lop.problem.model import Iterate
-from pyomo_lop.problem.units import Units
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.attempt import attempt
 from pyomo_lop.router.stalls import StallDetector
@@ -29,8 +26,6 @@ from pyomo_lop.verdict.conflicts import describe_conflict
 
 # Where iterates have gone this far, rounding would blur the conflict.
 _FAR_OUT = 1e6
-# Rows this far below their units are resolved to only a few digits by the default tolerance.
-_SHRUNK = 1e-4
 # The verdict is settled by then. These rounds only shorten the message, so they get little time.
 _REWEIGHTINGS, _ITERATIONS_PER_ROUND = 2, 100
 
@@ -46,7 +41,7 @@ def seek_certificate(driver: Driver) -> Certificate | None:
     if driver.best is None or driver.has_met_feasibility:
         return None
     problem, x = driver.problem, driver.best.x
-    if problem.linear_rows.all() and largest(x / driver.test.units.horizons) > _FAR_OUT:
+    if problem.linear_rows.all() and largest(x / driver.test.reach(problem.clip(problem.start))) > _FAR_OUT:
         x = problem.clip(problem.start)
     return _least_violation(driver, x, _ties(driver))
 
@@ -90,16 +85,15 @@ def _ties(driver: Driver) -> Vector:
     return np.linspace(1.0, 1.1, driver.problem.m)
 
 
-def _units_at(driver: Driver, x: Vector) -> Units:
-    """The units come from the start. Where every row has since shrunk, they shrink together.
-
-    Otherwise the least violation would be lost in the rounding of its own unit.
-    """
-    units, problem = driver.test.units, driver.problem
-    rows = problem.functions.values(x)[1]
-    sizes = np.maximum(driver.test.row_sizes(x, rows), np.abs(problem.violation(rows)))
-    share = largest(sizes / units.rows)
-    return replace(units, rows=share * units.rows) if 0 < share < _SHRUNK else units
+def _row_units(driver: Driver, x: Vector) -> Vector:
+    """What a move of each row's steepest variable by its reach changes the row by."""
+    problem = driver.problem
+    if not problem.is_differentiable(x):
+        return driver.test.units.rows
+    jacobian = problem.functions.derivatives(x)[1]
+    changes = jacobian.pattern.row_maxima(jacobian.values * driver.test.reach(x)[jacobian.pattern.columns])
+    changes = np.maximum(changes, np.abs(problem.violation(problem.functions.values(x)[1])))
+    return np.where(changes > 0, changes, driver.test.units.rows)
 
 
 def _least_violation(driver: Driver, x: Vector, weights: Vector) -> Certificate | None:
@@ -107,7 +101,7 @@ def _least_violation(driver: Driver, x: Vector, weights: Vector) -> Certificate 
     if driver.limit_reached():
         return None
     options = Options(max_iter=given.max_iter, time_limit=given.time_limit, linear_solver=given.linear_solver)
-    side = driver.on(elastic_problem(problem, x, weights, _units_at(driver, x)), options)
+    side = driver.on(elastic_problem(problem, x, weights, _row_units(driver, x)), options)
     attempt(side, "fewest violations", iplop.iterates, give_up=StallDetector(options, _ITERATIONS_PER_ROUND))
     if side.best is None:
         return None

@@ -16,7 +16,6 @@ from pyomo_lop.errors import EvaluationError
 from pyomo_lop.options import Options
 from pyomo_lop.presolve.kinks import Kinks, Rewritten, shortfalls
 from pyomo_lop.problem.model import Iterate, Problem
-from pyomo_lop.problem.units import Units
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.verdict.optimality import Assessment
 
@@ -97,18 +96,16 @@ class KinkDetector:
 class KinkDetectingDriver(Driver):
     """Ends all its attempts once the detector gives up."""
 
-    def __init__(
-        self, detector: KinkDetector, problem: Problem, options: Options, ledger: Ledger, units: Units | None
-    ) -> None:
-        super().__init__(problem, options, ledger, units)
+    def __init__(self, detector: KinkDetector, problem: Problem, options: Options, ledger: Ledger) -> None:
+        super().__init__(problem, options, ledger)
         self._detector = detector
 
-    def on(self, problem: Problem, options: Options, units: Units | None = None) -> Driver:
+    def on(self, problem: Problem, options: Options) -> Driver:
         """An MPEC is solved only through side problems, which begin with its own variables."""
         original = self._detector.problem
         if original.pairs and original.has_objective:
-            return KinkDetectingDriver(self._detector, problem, options, self.ledger, units)
-        return super().on(problem, options, units)
+            return KinkDetectingDriver(self._detector, problem, options, self.ledger)
+        return super().on(problem, options)
 
     def limit_reached(self) -> tuple[Status, str] | None:
         if self._detector.has_given_up:

@@ -30,7 +30,7 @@ _FINAL = Status.OPTIMAL, Status.UNBOUNDED, Status.TIME_LIMIT, Status.INTERRUPTED
 def solve_with_kinks(driver: Driver, route: Route) -> Attempt:
     """`route` solves a problem with no regard to kinks."""
     detector = KinkDetector(driver)
-    plain = KinkDetectingDriver(detector, detector.problem, driver.options, driver.ledger, driver.test.units)
+    plain = KinkDetectingDriver(detector, detector.problem, driver.options, driver.ledger)
     driver.incumbent = plain.incumbent
     verdict = route(plain)
     if not _needs_rewriting(driver, detector, verdict):
@@ -102,7 +102,7 @@ def _exact(side: Driver, form: Rewritten, reached: Assessment, status: Status) -
         with np.errstate(all="ignore"):
             point = side.test.assess(form.extended(reached.x[: form.original.n]), reached.y)
             if point.error > side.options.tol and side.problem.has_hessian:
-                point = side.test.assess(point.x, reached.y, with_curvature=True)
+                point = side.test.assess(point.x, reached.y, closely=True)
     except EvaluationError:
         return None
     acceptable = side.options.acceptable_tol

@@ -16,6 +16,8 @@ from pyomo_lop.errors import InputError
 from pyomo_lop.methods.equations import is_system_of_equations
 from pyomo_lop.methods.registry import METHODS
 from pyomo_lop.options import Options
+from pyomo_lop.problem.model import ScaleFactors
+from pyomo_lop.problem.scaling import own_units
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.attempt import attempt
 from pyomo_lop.router.infeasible import explain_infeasibility, infeasible_verdict, seek_certificate, unproven
@@ -41,6 +43,7 @@ class _Trial(NamedTuple):
     start: Vector | None = None
     most_iterations: float = _FALLBACK_ITERATIONS
     give_up: GiveUp | None = None
+    scaling: ScaleFactors | None = None
 
 
 def solve_nonlinear(driver: Driver) -> Attempt:
@@ -62,13 +65,15 @@ def _try_in_turn(driver: Driver) -> Attempt:
     for trial in _trials(driver):
         stalls = trial.give_up or StallDetector(driver.options, trial.most_iterations)
         label = trial.method + trial.note
-        verdict = attempt(driver, label, METHODS[trial.method].iterates, trial.options, trial.start, stalls)
+        verdict = attempt(
+            driver, label, METHODS[trial.method].iterates, trial.options, trial.start, stalls, trial.scaling
+        )
         verdicts.append(verdict)
         if verdict.status not in (Status.FAILURE, Status.ACCEPTABLE, Status.INFEASIBLE):
             break
         if not certificate and (verdict.status is Status.INFEASIBLE or driver.problem.linear_rows.all()):
             certificate = seek_certificate(driver)
-        if driver.best is None or driver.limit_reached() or _is_settled(driver, verdicts, certificate):
+        if driver.limit_reached() or _is_settled(driver, verdicts, certificate):
             break
     if verdict.status in (Status.OPTIMAL, Status.UNBOUNDED, Status.INTERRUPTED):
         return verdict
@@ -97,13 +102,19 @@ def _trials(driver: Driver) -> Iterator[_Trial]:
     yield _Trial("iplop", "", options, most_iterations=math.inf)
     if driver.best and driver.has_met_feasibility:
         yield _Trial("iplop", ", from the best point", options.overriding(mu_init=1e-4), driver.best.x)
+    # Where the rows are nearly met, the variables have their true sizes.
+    is_near = driver.best and driver.best.violation <= options.tol
+    x = driver.best.x if driver.best and is_near else problem.clip(problem.start)
+    if options.scaling == "auto" and (factors := own_units(problem, x)):
+        yield _Trial("iplop", ", rescaled", options, x, scaling=factors)
+    if driver.best is None:
+        return
     yield _Trial("l2ipm", "", options)
     if problem.m:  # Without rows there are no penalties, and this would repeat the first attempt.
         yield _Trial("iplop", ", small penalties", options.overriding(r0=100.0, rho0=10.0, use_filter=False))
     unscaled = replace(options, scaling="user" if options.scaling == "auto" else options.scaling)
     yield _Trial("iplop", ", far from the bounds", unscaled.overriding(mu_init=10.0, bound_push=0.3))
-    if driver.best:
-        yield _Trial("iprm", ", from the best point", options, driver.best.x)
+    yield _Trial("iprm", ", from the best point", options, driver.best.x)
     random, start = np.random.default_rng(0), problem.clip(problem.start)
     for number in range(1, _RESTARTS + 1):
         spread = 0.1 * 2 ** (number - 1) * np.maximum(1.0, np.abs(start))

@@ -36,6 +36,6 @@ def solve_with_sum_variables(driver: Driver, sums: Sums) -> Attempt:
     if driver.best is None or verdict.status is Status.FAILURE:
         return solve_nonlinear(driver)
     near = replace(problem, start=driver.best.x, start_duals=driver.best.y, start_bound_duals=driver.best.z)
-    last = driver.on(near, replace(options, warmstart=True), driver.test.units)
+    last = driver.on(near, replace(options, warmstart=True))
     last.incumbent = driver.incumbent
     return solve_nonlinear(last)

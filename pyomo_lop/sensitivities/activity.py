@@ -11,7 +11,6 @@ from pyomo_lop.deferred import sparse
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.mpec import branch_problem, nearest_branch
-from pyomo_lop.problem.units import estimate_units
 from pyomo_lop.sensitivities.system import HeldSystem
 from pyomo_lop.verdict.active_set import Margins
 from pyomo_lop.verdict.optimality import OptimalityTest
@@ -28,7 +27,7 @@ class Activity:
         variables, rows = pairs.variables, n + pairs.rows
         branch = nearest_branch(problem, x, problem.functions.values(x)[1])
         on_branch = replace(branch_problem(problem, branch), lower=problem.lower, upper=problem.upper)
-        test = OptimalityTest(on_branch, estimate_units(problem), options.tol, options.constr_viol_tol)
+        test = OptimalityTest(on_branch, options.tol, options.constr_viol_tol)
         point = test.assess(x, y)._replace(y=y)
         margins = Margins(test, point)
         self.is_lower, self.is_equation = margins.is_lower, margins.is_equation

@@ -18,8 +18,7 @@ from pyomo_lop.arrays import Vector, dot, largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.verdict.differences import hessian_product
-from pyomo_lop.verdict.optimality import OptimalityTest
-from pyomo_lop.verdict.scales import ROUNDING
+from pyomo_lop.verdict.optimality import ROUNDING, OptimalityTest
 
 # Multipliers below each of these shares of the largest are tried as zeros. Any y that passes is a proof.
 _NEGLIGIBLE = (1e-5, 1e-9, 1e-13, 0.0)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector, largest, scatter_add
+from pyomo_lop.arrays import Vector, largest
 from pyomo_lop.errors import EvaluationError, listing
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.start import defined_start
@@ -31,18 +31,15 @@ def crossed_limits(problem: Problem) -> str | None:
 def violated_constant_rows(test: OptimalityTest) -> str | None:
     """Violated rows that no variable can change."""
     problem, names = test.problem, test.problem.names
-    pattern = problem.functions.jacobian_pattern
-    movable = (problem.lower < problem.upper)[pattern.columns]
-    constant = scatter_add(pattern.rows, movable.astype(float), problem.m) == 0
+    constant = test.is_constant_row
     if not constant.any():
         return None
     try:
         x = defined_start(problem, 0.0)
     except EvaluationError:
         return None
-    rows = problem.functions.values(x)[1]
-    violations = np.abs(problem.violation(rows)) * constant
-    violations *= violations > test.tol * np.maximum(test.row_sizes(x, rows), test.units.rows)
+    violations = np.abs(problem.violation(problem.functions.values(x)[1]))
+    violations *= constant & (test.row_errors(x) > test.tol)
     if not violations.any():
         return None
     return _listed(

@@ -1,20 +1,23 @@
-"""The end of an attempt on a nonlinear program: the step to the active set, and the test for a minimum.
+"""The end of an attempt: Newton's step on the active set, and the test for a minimum.
 
-Both use one factorisation. The step often reaches the solution from an iterate that is still some way off, so
-it is also tried early, and then takes the place of the last iterations.
+The step puts the point on its active limits, and a second one with the same factors shows what is left to
+gain. It often reaches the solution from an iterate that is still some way off, so it is also tried early, and
+then takes the place of the last iterations.
 """
 
 from __future__ import annotations
 
 from contextlib import suppress
 
-from pyomo_lop.arrays import Vector
+import numpy as np
+
+from pyomo_lop.arrays import Vector, dot, largest
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import SingularSystem
 from pyomo_lop.options import Options
-from pyomo_lop.verdict.active_set import ActiveSystem, Margins, polish
-from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
-from pyomo_lop.verdict.scales import ROUNDING
+from pyomo_lop.verdict.active_set import Margins
+from pyomo_lop.verdict.optimality import ROUNDING, Assessment, OptimalityTest
+from pyomo_lop.verdict.polish import Polished, polish
 from pyomo_lop.verdict.second_order import lower_point
 
 # The error at which the step is first tried, and the factor by which it must fall before the next try.
@@ -24,35 +27,98 @@ _MARGIN = 100.0
 
 
 class Finish:
+    """Follows the iterates of one attempt."""
+
     def __init__(self, test: OptimalityTest, options: Options) -> None:
         self._test, self._options = test, options
-        self._next_try = _FIRST_TRY if test.problem.has_objective else 0.0
-        self._system: ActiveSystem | None = None
+        self._is_program = test.problem.has_objective and not test.problem.pairs and test.problem.n > 0
+        self._next_try = _FIRST_TRY if self._is_program else 0.0
+        self._previous: Assessment | None = None
+        self._settled_for, self._gains_digits = 0, False
+        self._polished: Polished | None = None
 
-    def early(self, point: Assessment) -> Assessment | None:
-        """An optimal point one step from this one, if it is time to try and there is one."""
-        if not point.error <= self._next_try:
+    def assess(self, x: Vector, y: Vector) -> Assessment:
+        """A point that is no better than the last may be held up by rounding, and gets a closer look."""
+        test, previous = self._test, self._previous
+        self._previous = point = test.assess(x, y)
+        self._gains_digits = point.error > test.tol / _MARGIN**2 and (
+            previous is None or point.error < previous.error / 3
+        )
+        if point.error <= test.tol:
+            return point
+        is_settled = not test.problem.has_objective
+        if previous:
+            change = abs(point.objective - previous.objective)
+            is_settled = point.error > previous.error / 2 and (
+                change <= test.tol * max(point.objective_scale, abs(point.objective))
+            )
+        self._settled_for = self._settled_for + 1 if is_settled else 0
+        return test.assess(x, y, closely=True) if is_settled else point
+
+    def ending(self, point: Assessment, is_last: bool) -> Assessment | None:
+        """The final point that this iterate leads to, if it is time to ask."""
+        test = self._test
+        if not self._is_program:
+            # Without an objective the method's own steps are Newton's. They go on while they gain digits.
+            goes_on = self._gains_digits and not (is_last or test.problem.pairs)
+            return point if point.error <= test.tol and not goes_on else None
+        if is_last:
+            return self.final(point) if point.error <= test.tol else None
+        # A step costs a factorisation, so a settled point gets one ever more rarely.
+        is_due = self._settled_for in (2, 4) or self._settled_for % 8 == 7
+        if point.error <= test.tol or (is_due and point.infeasibility <= test.tol):
+            return self.final(point)
+        if not point.error <= self._next_try or not (margins := Margins(test, point)).is_clear:
             return None
+        self._next_try = point.error / _INTERVAL
+        return self._stepped(margins, test.tol / _MARGIN)
+
+    def final(self, point: Assessment) -> Assessment:
+        """The point on its active set if that is no worse, with all that the test has to say of it."""
+        if not self._is_program:
+            return point
+        # Where a function has no slope, nothing more can be asked.
+        with suppress(EvaluationError):
+            return self._stepped(Margins(self._test, point), point.error) or point._replace(is_final=True)
+        return point._replace(is_final=True)
+
+    def lower_point(self) -> Vector | None:
+        """A feasible point below the latest final one, if that is no minimum."""
         with suppress(SingularSystem, EvaluationError):
-            if not (margins := Margins(self._test, point)).is_clear:
-                return None
-            self._next_try = point.error / _INTERVAL
-            polished, system = polish(self._test, point, margins, self._options, self._test.tol / _MARGIN)
-            if polished is not point:
-                self._system = system
-                return polished
+            if self._polished:
+                return lower_point(self._test, self._polished.margins, self._polished.system, self._options)
         return None
 
-    def examine(self, point: Assessment) -> tuple[Assessment, Vector | None]:
-        """The attempt's last point on its active set, and a lower one if that is no minimum."""
-        problem, system = self._test.problem, self._system
-        if not problem.n or (not problem.has_objective and point.error <= ROUNDING):
-            return point, None
+    def _stepped(self, margins: Margins, wanted: float) -> Assessment | None:
+        self._polished = None
         with suppress(SingularSystem, EvaluationError):
-            if system is None:
-                point, system = polish(
-                    self._test, point, Margins(self._test, point), self._options, point.error
-                )
-            if problem.has_objective:
-                return point, lower_point(self._test, point, system, self._options)
-        return point, None
+            self._polished = polish(self._test, margins, self._options, wanted)
+        if self._polished is None:
+            return None
+        point = self._polished.margins.point
+        return point._replace(
+            stationarity=max(point.stationarity, self._error(self._polished)), is_final=True
+        )
+
+    def _error(self, polished: Polished) -> float:
+        """At most `tol` if Newton's step is negligible beside x, or promises a negligible decrease."""
+        test, problem, (margins, system, step) = self._test, self._test.problem, polished
+        point, forces = margins.point, np.abs(margins.multipliers)
+        # The step leaves out the bounds that it holds, whose multipliers may be too small for the gap.
+        to_bounds = np.where(system.active.is_held, margins.distances * margins.sizes, 0.0)[: problem.n]
+        gap = dot(forces[: problem.n], to_bounds) / (test.room * point.objective_scale)
+        length = largest(np.where(step != 0, step / test.sizes(point.x), 0.0))
+        decrease = abs(dot(slopes := margins.multipliers[: problem.n], step))
+        if largest(slopes * ~system.active.is_held[: problem.n]) > test.visible_slope(point.x):
+            return max(gap, length)  # Rounding has excused this slope, and would falsify the decrease.
+        size, rounding = abs(point.objective), ROUNDING * largest(forces * margins.values)
+        size = min(size, max(point.objective_scale, ROUNDING / test.tol * size))
+        if test.is_in_scale(point.x):  # Far out 1/x is as good as zero, but has no minimum.
+            size = max(size, test.tol * test.units.objective * (size <= test.tol**2 * test.units.objective))
+            if (
+                length > test.tol
+                and test.tol * size < decrease <= test.tol * point.objective_scale
+                and problem.rounding
+            ):
+                rounding += dot(problem.rounding(point.x), np.append(np.abs(point.y), 1.0))
+        return max(gap, min(length, max(decrease - rounding, 0.0) / size if size else length))

@@ -1,25 +1,52 @@
-"""The multipliers that best explain a given point."""
+"""Multipliers of the data's size, where dependent limits leave them open.
+
+Limits that leave no interior press on each other, and a barrier method's multipliers then grow as its gaps
+shrink. The least multipliers that explain the gradient may have wrong signs. So the point's own move towards
+them until one reaches zero, that limit is released, and so on, as in Lawson and Hanson's least squares.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector
-from pyomo_lop.linalg.kkt import KktSystem
-from pyomo_lop.problem.model import Problem
+from pyomo_lop.arrays import largest
+from pyomo_lop.options import Options
+from pyomo_lop.verdict.active_set import ActiveSet, Margins
+from pyomo_lop.verdict.active_system import ActiveSystem
+from pyomo_lop.verdict.optimality import ROUNDING, OptimalityTest
+
+# Forces up to this multiple of the objective's are left as they are.
+_MODERATE = 100.0
+# Each costs a factorisation.
+_MOST_RELEASES = 12
 
 
-def refined_multipliers(problem: Problem, x: Vector, y: Vector) -> Vector:
-    """Correct y to minimise ‖∇f − Jᵀy − z‖² plus the squared products of the multipliers and their slacks.
-
-    Where the multipliers grow without limit towards a solution, a Newton method's own estimate stays one step
-    behind for ever, although the point has converged.
-    """
-    rows = problem.functions.values(x)[1]
+def least_multipliers(
+    test: OptimalityTest, margins: Margins, system: ActiveSystem, options: Options
+) -> tuple[Margins, ActiveSystem]:
+    """Of a point on the system's active set. Raises SingularSystem."""
+    problem, x, n = test.problem, margins.point.x, test.problem.n
     gradient, jacobian = problem.functions.derivatives(x)
-    slacks = np.minimum(np.abs(rows - problem.row_lower), np.abs(problem.row_upper - rows))
-    row_weights = np.where(problem.equalities, 0.0, np.minimum(slacks, 1e10) ** 2)
-    distances = np.clip(np.minimum(x - problem.lower, problem.upper - x), 1e-100, 1.0)
-    kkt = KktSystem(None, jacobian.pattern)
-    kkt.factorise(None, jacobian, 1 / distances**2, row_weights)
-    return y + kkt.solve(gradient - jacobian.transpose_dot(y), row_weights * y)[1]
+    moderate = _MODERATE * max(margins.point.objective_scale, largest(gradient * margins.sizes[:n]))
+    for _ in range(_MOST_RELEASES):
+        y, is_held = margins.point.y, system.active.is_held
+        if largest(y * margins.sizes[n:]) <= moderate:
+            break
+        change = system.multipliers(x, system.multipliers(x, np.zeros(problem.m))) - y
+        if largest(change * margins.sizes[n:]) <= moderate / 10:
+            break
+        sides = np.where(margins.is_lower, 1.0, -1.0) * (is_held & ~margins.is_equation)
+        falls = -sides * np.concatenate((-jacobian.transpose_dot(change), change))
+        rooms = np.divide(
+            sides * margins.multipliers, falls, out=np.full(falls.size, np.inf), where=falls > 0
+        )
+        length = min(max(rooms.min(), 0.0), 1.0)
+        is_held = is_held & (rooms > length + ROUNDING)
+        point = test.assess(x, (y + length * change) * is_held[n:])
+        if not point.error <= max(margins.point.error, test.tol / 100):
+            break
+        margins = Margins(test, point)
+        if length == 1:
+            break
+        system = ActiveSystem(problem, margins, ActiveSet(is_held, margins.limits), options)
+    return margins, system

@@ -17,9 +17,9 @@ import numpy as np
 from pyomo_lop.arrays import Mask, Vector, dot, irregular, largest, norm
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.options import Options
-from pyomo_lop.verdict.active_set import ActiveSet, ActiveSystem, Margins
-from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
-from pyomo_lop.verdict.scales import ROUNDING
+from pyomo_lop.verdict.active_set import ActiveSet, Margins
+from pyomo_lop.verdict.active_system import ActiveSystem
+from pyomo_lop.verdict.optimality import ROUNDING, Assessment, OptimalityTest
 
 # A limit with less force than this does not keep the point from leaving it.
 _WEAK_FORCE = 1e-3
@@ -38,16 +38,16 @@ _FEASIBLE = 1e-10
 
 
 def lower_point(
-    test: OptimalityTest, point: Assessment, system: ActiveSystem, options: Options
+    test: OptimalityTest, margins: Margins, system: ActiveSystem, options: Options
 ) -> Vector | None:
     """A lower feasible point, if the curvature leads to one. Raises SingularSystem."""
-    margins = Margins(test, point)
+    point = margins.point
     is_firm = margins.is_equation | (margins.active_set().is_held & (margins.forces > _WEAK_FORCE))
     is_weak = ~is_firm & (margins.distances <= _WEAK_FORCE)
     for is_held in _held_sets(is_firm, is_weak):
         if not np.array_equal(is_held, system.active.is_held):
-            system = ActiveSystem(test, point, margins, ActiveSet(is_held, margins.limits), options)
-        curvature, direction = _least_curvature(system)
+            system = ActiveSystem(test.problem, margins, ActiveSet(is_held, margins.limits), options)
+        curvature, direction = _least_curvature(system, test.reach(point.x))
         if curvature * system.scale >= _FLAT * max(point.objective_scale, test.units.objective):
             return None
         for length in _LENGTHS if curvature < 0 else _FLAT_LENGTHS:
@@ -69,7 +69,7 @@ def _held_sets(is_firm: Mask, is_weak: Mask) -> Iterator[Mask]:
             yield is_firm | (is_weak & (random.random(is_weak.size) < 0.5))
 
 
-def _least_curvature(system: ActiveSystem) -> tuple[float, Vector]:
+def _least_curvature(system: ActiveSystem, reach: Vector) -> tuple[float, Vector]:
     """The least curvature along the held rows, and its direction as a change of x, by Davidson's method."""
     n = system.problem.n
     basis, images = np.zeros((0, n)), np.zeros((0, n))
@@ -89,7 +89,7 @@ def _least_curvature(system: ActiveSystem) -> tuple[float, Vector]:
         residual = vectors[:, 0] @ images - curvature * vector
         if curvature < 0 and len(basis) > 2:
             break
-    size = largest(vector) or 1.0
+    size = largest(system.steps * vector / reach) or 1.0
     return curvature / size**2, system.steps * vector / size
 
 

@@ -10,7 +10,6 @@ from pyomo_lop import Status
 from pyomo_lop.complementarity.stationarity import describe_stationarity
 from pyomo_lop.plugin.translate.components import gather
 from pyomo_lop.plugin.translate.translation import translate
-from pyomo_lop.problem.units import estimate_units
 from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
 
 
@@ -41,7 +40,7 @@ def test_a_minimum_without_strong_multipliers_is_not_called_strong(size):
 def test_kinds_of_stationarity(of_variable, of_row, kind):
     problem = translate(gather(paired([0, 0], lambda a, b: a + b)), "numpy").problem()
     point = Assessment(np.zeros(2), np.full(1, of_row), np.full(2, of_variable), *[0.0] * 5)
-    test = OptimalityTest(problem, estimate_units(problem), 1e-8, 1e-4)
+    test = OptimalityTest(problem, 1e-8, 1e-4)
     assert describe_stationarity(test, point).startswith(f"the point is {kind}stationary")
 
 

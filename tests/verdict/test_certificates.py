@@ -4,7 +4,6 @@ import pytest
 from core_support import build, solve, values, write
 
 from pyomo_lop import Status, nl
-from pyomo_lop.problem.units import estimate_units
 from pyomo_lop.verdict.certificates import certify_infeasibility
 from pyomo_lop.verdict.optimality import OptimalityTest
 
@@ -18,7 +17,7 @@ def chain(link, objective=None, stages=4):
 def certificate(tmp_path):
     def of(model, x, y):
         problem = nl.make_problem(nl.read_nl(write(model, tmp_path)))
-        test = OptimalityTest(problem, estimate_units(problem), 1e-8, 1e-4)
+        test = OptimalityTest(problem, 1e-8, 1e-4)
         return certify_infeasibility(test, np.array(x, float), np.array(y, float))
 
     return of

@@ -4,7 +4,6 @@ import pytest
 from core_support import build, solve, values, write
 
 from pyomo_lop import Status, nl
-from pyomo_lop.problem.units import estimate_units
 from pyomo_lop.verdict.optimality import OptimalityTest
 
 
@@ -12,7 +11,7 @@ from pyomo_lop.verdict.optimality import OptimalityTest
 def error(tmp_path):
     def at(model, x, y=(), constr_viol_tol=1e-4):
         problem = nl.make_problem(nl.read_nl(write(model, tmp_path)))
-        test = OptimalityTest(problem, estimate_units(problem), 1e-8, constr_viol_tol)
+        test = OptimalityTest(problem, 1e-8, constr_viol_tol)
         return test.assess(np.array(x, float), np.array(y, float)).error
 
     return at
@@ -46,8 +45,8 @@ def test_diverging_variables_do_not_look_feasible(error):
     assert error(m, [1e9 + 0.5, 1e9], [0, 0]) > 1e-5
 
 
-def test_a_gradient_that_fades_at_infinity_is_not_stationary(error):
-    assert error(build([1], lambda a: -pyo.log(a), bounds=(1, None)), [1e10]) > 1e-4
+def test_a_gradient_that_fades_at_infinity_is_not_stationary():
+    assert solve(build([1e10], lambda a: -pyo.log(a), bounds=(1, None))).status is Status.UNBOUNDED
 
 
 def test_many_small_products_add_up(error):

@@ -3,11 +3,10 @@ import logging
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from core_support import build, solve, values, write
+from core_support import build, solve, values
 
 from models.scalable.control import pendulum
-from pyomo_lop import Status, nl
-from pyomo_lop.problem.units import estimate_units
+from pyomo_lop import Status
 
 POSITIVE, MAX = {"bounds": (0, None)}, {"sense": pyo.maximize}
 
@@ -91,13 +90,6 @@ def test_what_a_solve_leaves_of_a_zero_is_no_unit():
 
     solve(used := pendulum(300))
     assert solve(changed(used)).objective == pytest.approx(solve(changed(pendulum(300))).objective, rel=1e-10)
-
-
-def test_a_right_side_that_is_rounding_noise_is_no_unit(tmp_path):
-    m = build([1, 1], lambda a, b: a + b, lambda a, b: a * b - a >= 1e-18, lambda a, b: b == 3e-18)
-    problem = nl.make_problem(nl.read_nl(write(m, tmp_path)))
-    factors = estimate_units(problem).factors(problem)
-    assert factors.rows.tolist() == factors.variables.tolist() == [1, 1]
 
 
 def test_a_bound_that_stands_for_positive_does_not_block_a_trace():

@@ -20,6 +20,7 @@ from pyomo_lop.expressions.tape.gradients import Gradients
 from pyomo_lop.expressions.tape.graph import Level, build_graph
 from pyomo_lop.expressions.tape.hessian import Curvatures, Hessian
 from pyomo_lop.expressions.tape.linear_map import LinearMap, linear_map
+from pyomo_lop.expressions.tape.rounding import running_error
 from pyomo_lop.expressions.undefined import GRADIENT, HESSIAN, VALUE, Fault, UndefinedError
 
 # Where the two evaluators break even on the public files.
@@ -102,6 +103,12 @@ class NumpyEvaluator(Evaluator):
         """The rows and then the objective as the file has it, not finite where they are undefined."""
         self._point = None
         return self._sweep(x)
+
+    @np.errstate(all="ignore")
+    def rounding(self, x: Vector) -> Vector:
+        """A bound on the rounding error of each row, and then of the objective."""
+        self.derivatives(x)
+        return running_error(self._graph, self.nl.linear, self._state, self._partials)
 
     def _sweep(self, x: Vector) -> Vector:
         state = self._state

@@ -21,6 +21,8 @@ from pyomo_lop.methods.interior.state import State
 
 # A row with no finite side has no stiffness, and the matrix needs its reciprocal.
 _NO_STIFFNESS = 1e-30
+# With this, rounding moves a variable by 1e-5 of its size, and a true slope by up to 1e11 times it.
+_PROXIMITY = 1e-11
 
 
 class Changes(NamedTuple):
@@ -37,6 +39,9 @@ class CondensedSystem:
     ) -> None:
         self._kkt, self._sides, self._equations, self._state = kkt, sides, equations, state
         self._primal, row_stiffness = sides.total(stiffness)
+        # Along a null direction, the rounding of a slope would send the step anywhere.
+        terms = np.abs(state.gradient) + state.jacobian.absolute().transpose_dot(np.abs(state.y))
+        self._primal = self._primal + _PROXIMITY * terms / np.maximum(np.abs(state.point.x), 1.0)
         self._compliance = 1 / np.maximum(row_stiffness, _NO_STIFFNESS)
 
     def factorise(self, hessian: SparseMatrix | None, compliance: float, least_shift: float) -> None:

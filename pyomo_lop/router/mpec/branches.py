@@ -40,9 +40,7 @@ def descend_over_branches(
     problem, best = driver.problem, None
     branch = nearest_branch(problem, start.x, problem.functions.values(start.x)[1])
     for _ in range(_MOST_SWITCHES):
-        side = SideProblem(
-            "one branch", branch_problem(problem, branch), driver.test.units, driver.options.tol
-        )
+        side = SideProblem("one branch", branch_problem(problem, branch), driver.options.tol)
         verdict, point = side.solve(driver, start, _BARRIER, _MOST_ITERATIONS)
         if point:
             note(point)

@@ -115,7 +115,7 @@ class _Search:
     def _is_nearly_complementary(self, point: Assessment) -> bool:
         problem = self.driver.problem
         residuals = natural_residuals(problem, point.x, problem.functions.values(point.x)[1])
-        factors = self.driver.test.units.factors(problem).rows[problem.pairs.rows]
+        factors = problem.scale_factors.rows[problem.pairs.rows]
         return largest(factors * residuals) <= _NEARLY_COMPLEMENTARY
 
 

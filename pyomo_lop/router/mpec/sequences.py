@@ -40,12 +40,12 @@ _SOLVED = Status.OPTIMAL, Status.ACCEPTABLE
 
 
 def penalties(driver: Driver) -> Iterator[Outcome]:
-    relaxation, tol = Relaxation(driver.problem, driver.test.units), max(_TOL, driver.options.tol)
+    relaxation, tol = Relaxation(driver.problem), max(_TOL, driver.options.tol)
     start: Assessment | None = None
     failures = 0
     # The penalty is nonconvex, and many pairs add up. A mild one lets the objective choose the branch.
     for weight in _WEIGHTS / math.sqrt(len(driver.problem.pairs)):
-        side = SideProblem(f"penalty {weight:.2g}", *relaxation.penalised(weight), tol)
+        side = SideProblem(f"penalty {weight:.2g}", relaxation.penalised(weight), tol)
         verdict, start = side.solve(driver, start, _BARRIER, _MOST_ITERATIONS)
         if verdict.status in (*_SOLVED, Status.INTERRUPTED):
             yield verdict, start
@@ -53,17 +53,21 @@ def penalties(driver: Driver) -> Iterator[Outcome]:
         yield replace(verdict, status=Status.FAILURE), start
         if (failures := failures + 1) >= _MOST_FAILURES:
             return
-        if start and (start.infeasibility > tol or largest(start.x / side.units.variables) > _FAR):
+        if start and (
+            start.infeasibility > tol
+            or largest(start.x / driver.on(side.problem, driver.options).test.reach(side.problem.start))
+            > _FAR
+        ):
             start = None
 
 
 def relaxations(driver: Driver, is_last_hope: bool) -> Iterator[Outcome]:
     """As the last hope they get the fallbacks of a full solve, which may prove the MPEC infeasible."""
-    relaxation, tol = Relaxation(driver.problem, driver.test.units), max(_TOL, driver.options.tol)
+    relaxation, tol = Relaxation(driver.problem), max(_TOL, driver.options.tol)
     start: Assessment | None = None
     failures = 0
     for t in _LIMITS:
-        side = SideProblem(f"products <= {t:g}", *relaxation.limited(t), tol)
+        side = SideProblem(f"products <= {t:g}", relaxation.limited(t), tol)
         if start or not is_last_hope:
             verdict, reached = side.solve(driver, start, min(t / 100, _BARRIER), _MOST_ITERATIONS)
         if is_last_hope and (not start or verdict.status is Status.INFEASIBLE):

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from pyomo_lop.driver import Driver
 from pyomo_lop.methods.registry import METHODS
 from pyomo_lop.problem.model import Iterate, Problem
-from pyomo_lop.problem.units import Units
 from pyomo_lop.result import Attempt
 from pyomo_lop.router.attempt import attempt
 from pyomo_lop.router.nonlinear import solve_nonlinear
@@ -22,7 +21,6 @@ Outcome = tuple[Attempt, Assessment | None]
 class SideProblem(NamedTuple):
     name: str
     problem: Problem
-    units: Units
     tol: float
 
     def solve(
@@ -34,7 +32,7 @@ class SideProblem(NamedTuple):
             options = replace(options, warmstart=True).defaulting(mu_init=barrier, bound_push=barrier)
             problem = replace(problem, start=start.x, start_duals=start.y, start_bound_duals=None)
         side, method = (
-            driver.on(problem, options, self.units),
+            driver.on(problem, options),
             "iplop" if options.method == "auto" else options.method,
         )
         stalls = StallDetector(options, most_iterations)
@@ -42,5 +40,5 @@ class SideProblem(NamedTuple):
 
     def solve_with_fallbacks(self, driver: Driver, most_iterations: int) -> Outcome:
         max_iter = min(driver.options.max_iter, driver.iterations + most_iterations)
-        side = driver.on(self.problem, replace(driver.options, tol=self.tol, max_iter=max_iter), self.units)
+        side = driver.on(self.problem, replace(driver.options, tol=self.tol, max_iter=max_iter))
         return solve_nonlinear(side), side.best
