@@ -156,6 +156,12 @@ class SparseMatrix:
         entries = pattern.rows == pattern.columns
         return scatter_add(pattern.rows[entries], self.values[entries], pattern.shape[0])
 
+    def dense(self) -> NDArray[np.float64]:
+        """In LAPACK's layout."""
+        dense = np.zeros(self.pattern.shape, order="F")
+        dense[self.pattern.rows, self.pattern.columns] = self.values
+        return dense
+
     def absolute(self) -> SparseMatrix:
         if self._absolute is None:
             self._absolute = SparseMatrix(self.pattern, np.abs(self.values))

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -15,15 +15,26 @@ from contextvars import ContextVar
 _GRACE = 0.1
 
 _deadline = ContextVar("deadline", default=math.inf)
+_quickest: ContextVar[dict[Hashable, float]] = ContextVar("quickest")
 
 
 class OutOfTime(Exception):
-    """The solve's time limit has passed."""
+    """The solve's time limit has passed, or would during the next piece of work."""
 
 
-def check_deadline() -> None:
-    if time.perf_counter() > _deadline.get():
+def check_deadline(seconds_needed: float = 0.0) -> None:
+    if time.perf_counter() + seconds_needed > _deadline.get():
         raise OutOfTime
+
+
+@contextmanager
+def in_time(*kind: Hashable) -> Iterator[None]:
+    """Begin this work only if the quickest of its kind in this solve would end before the deadline."""
+    quickest = _quickest.get({})
+    check_deadline(quickest.get(kind, 0.0))
+    started = time.perf_counter()
+    yield
+    quickest[kind] = min(quickest.get(kind, math.inf), time.perf_counter() - started)
 
 
 def set_deadline(moment: float) -> None:
@@ -34,8 +45,9 @@ def set_deadline(moment: float) -> None:
 @contextmanager
 def own_deadline(moment: float) -> Iterator[None]:
     """That of one solve, which other threads do not see and a solve around it does not inherit."""
-    outer = _deadline.set(moment + _GRACE)
+    outer, outer_quickest = _deadline.set(moment + _GRACE), _quickest.set({})
     try:
         yield
     finally:
         _deadline.reset(outer)
+        _quickest.reset(outer_quickest)

@@ -10,6 +10,7 @@ from core_support import build, solve, values, write
 
 import models
 import pyomo_lop
+from models.scalable.cops import torsion
 from pyomo_lop import Status
 from pyomo_lop.expressions.tape.evaluator import NumpyEvaluator
 from pyomo_lop.expressions.tape.hessian import Hessian
@@ -54,6 +55,23 @@ def test_the_time_limit_holds_at_every_moment(name, method, work, tmp_path):
         # One was under way. The others assess the point that is returned.
         assert len(work) <= limit + 1 + 4
     assert limit > 6
+
+
+@pytest.mark.parametrize("name", ["hs071", "hs100"])
+def test_a_factorisation_that_would_overrun_is_not_begun(name, monkeypatch):
+    done, now, factorise = [], time.perf_counter(), Multifrontal.factorise
+    monkeypatch.setattr(Multifrontal, "factorise", lambda *given: (done.append(1), factorise(*given))[1])
+    monkeypatch.setattr(time, "perf_counter", lambda: now + 100 * len(done))
+    monkeypatch.setattr("pyomo_lop.solve.Ledger", lambda report: pyomo_lop.driver.Ledger(report, started=now))
+    result = solve(models.CASES[name].build(), time_limit=450)
+    assert result.status is Status.TIME_LIMIT and result.seconds == pytest.approx(400)
+    assert result.iterations > 0 and len(result.attempts) == 1
+
+
+def test_a_first_factorisation_is_judged_by_its_predicted_operations(monkeypatch):
+    monkeypatch.setattr("pyomo_lop.linalg.choice._TOP_SPEED", 1.0)
+    monkeypatch.setattr(Multifrontal, "factorise", raising(AssertionError, []))
+    assert solve(torsion(100), time_limit=1000).status is Status.TIME_LIMIT
 
 
 def test_a_limit_does_not_outlive_its_solve(work, tmp_path):

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import os
+
 import feral
 import numpy as np
 
 from pyomo_lop.arrays import dot
+from pyomo_lop.deadline import check_deadline
 from pyomo_lop.deferred import csgraph, lapack, sparse
 from pyomo_lop.linalg.backends import (
     Dense,
@@ -25,6 +28,8 @@ _HIGH_FILL = 1500
 _DENSE_ADVANTAGE, _DENSE_OPERATIONS = 4, 2e7
 # From this share of the rows, eliminating the leaves repays a second copy of the matrix.
 _MANY_LEAVES = 0.1
+# Operations a second, several times what the multifrontal code does on one core.
+_TOP_SPEED = 3e10
 # From this order the exact prediction takes longer than importing the module for the quick one.
 _LONG_ANALYSIS_ORDER = 20_000
 
@@ -47,6 +52,7 @@ def choose_factorisation(triangle: Triangle, linear_solver: str) -> Factorisatio
         return StaticPivots(triangle)
     if _suits_dense(triangle.order, operations):
         return Dense(triangle)
+    check_deadline(operations / (_TOP_SPEED * (os.cpu_count() or 1)))
     if (entries := leaf_entries(triangle)).size >= _MANY_LEAVES * triangle.order:
         return WithoutLeaves(triangle, entries)
     return Multifrontal(triangle, pivots=False)

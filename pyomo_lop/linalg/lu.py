@@ -10,7 +10,7 @@ import feral
 import numpy as np
 
 from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector, all_finite
-from pyomo_lop.deadline import check_deadline
+from pyomo_lop.deadline import check_deadline, in_time
 from pyomo_lop.deferred import csgraph, lapack, sparse, sparse_linalg
 
 Solve = Callable[[Vector], Vector]
@@ -32,9 +32,7 @@ def factorise(matrix: SparseMatrix) -> Factors | None:
     if not all_finite(matrix.values):
         return None
     if n <= _DENSE_ORDER:
-        dense = np.zeros(pattern.shape, order="F")
-        dense[pattern.rows, pattern.columns] = matrix.values
-        factors, pivots, zero_pivot = lapack.dgetrf(dense, overwrite_a=True)
+        factors, pivots, zero_pivot = lapack.dgetrf(matrix.dense(), overwrite_a=True)
         solve = lambda transposed, rhs: lapack.dgetrs(factors, pivots, rhs, transposed)[0]  # noqa: E731
         return None if zero_pivot else Factors(partial(solve, 0), partial(solve, 1))
     # A long row is made small, or it would be an early pivot and fill every other.
@@ -51,8 +49,7 @@ def factorise(matrix: SparseMatrix) -> Factors | None:
 
 def dense_lu(matrix: SparseMatrix) -> Iterator[Solve]:
     check_deadline()
-    dense = np.zeros(matrix.pattern.shape, order="F")
-    dense[matrix.pattern.rows, matrix.pattern.columns] = matrix.values
+    dense = matrix.dense()
     column_sizes = np.abs(dense).max(axis=0)
     factors, pivots, _ = lapack.dgetrf(dense, overwrite_a=True)
     if (np.abs(factors.diagonal()) > _SINGULAR_PIVOT * column_sizes).all():
@@ -96,10 +93,9 @@ def _compressed(values: Vector, rows: Indices, columns: Indices, n: int) -> spar
 
 
 def _superlu(matrix: sparse.csc_matrix, ordering: str, on_diagonal: bool) -> Callable[..., Vector] | None:
-    check_deadline()
+    threshold, options = 0.0 if on_diagonal else 1.0, {"SymmetricMode": on_diagonal}
     try:
-        return sparse_linalg.splu(
-            matrix, ordering, 0.0 if on_diagonal else 1.0, options={"SymmetricMode": on_diagonal}
-        ).solve
+        with in_time("superlu", matrix.shape, ordering):
+            return sparse_linalg.splu(matrix, ordering, threshold, options=options).solve
     except RuntimeError:
         return None

@@ -15,9 +15,7 @@ _SMALLEST_PIVOT = 1e-5
 def dense_least_squares(matrix: SparseMatrix, rhs: Vector, damping: Vector) -> Vector | None:
     """The d that minimises ‖matrix·d − rhs‖² + Σ dampingⱼ·dⱼ², or None if Cholesky's method is unsafe."""
     check_deadline()
-    dense = np.zeros(matrix.pattern.shape, order="F")
-    dense[matrix.pattern.rows, matrix.pattern.columns] = matrix.values
-    normal = blas.dsyrk(1.0, dense, trans=1)
+    normal = blas.dsyrk(1.0, matrix.dense(), trans=1)
     diagonal = normal.diagonal() + damping
     np.fill_diagonal(normal, diagonal)
     factor, has_failed = lapack.dpotrf(normal, overwrite_a=True)

@@ -19,7 +19,7 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_lop.arrays import EPSILON, Vector, irregular, largest, scatter_add
-from pyomo_lop.deadline import check_deadline
+from pyomo_lop.deadline import check_deadline, in_time
 from pyomo_lop.linalg.backends import Factorisation, Inertia, Multifrontal, Triangle
 from pyomo_lop.linalg.choice import choose_factorisation
 from pyomo_lop.linalg.equilibration import equilibrate
@@ -122,7 +122,6 @@ class SymmetricSystem:
         return self._first_choice if self._first_choice.pivots else Multifrontal(self._triangle)
 
     def _factorise(self) -> Inertia:
-        check_deadline()
         order, positive = self._order, self._positive
         self._strategy = strategy = next(each for each in self._strategies if each.resumes_at <= self._count)
         self._factors = self._first_choice if strategy.regularisation else self._pivoting
@@ -141,7 +140,8 @@ class SymmetricSystem:
         np.add(self._diagonal, regularisation, out=self._values[:order])
         if self._factors.pivots and order > _QUICK_ORDER and (inertia := self._with_empty_rows()):
             return inertia
-        return self._factors.factorise(self._values)
+        with in_time(self._factors.name, order, self._values.size):
+            return self._factors.factorise(self._values)
 
     def _with_empty_rows(self) -> Inertia | None:
         """Pivoting would put off every empty row to one dense block, only to find that it is singular."""

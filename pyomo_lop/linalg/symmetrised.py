@@ -10,7 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector
+from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector, all_finite
+from pyomo_lop.deadline import in_time
 from pyomo_lop.deferred import csgraph, sparse
 from pyomo_lop.linalg.backends import Triangle
 from pyomo_lop.linalg.choice import choose_factorisation
@@ -67,8 +68,9 @@ class SymmetricFactors:
         values = np.concatenate(
             [np.where(known, 1.0, signs * diagonal), below * ~(known[rows] | known[columns])]
         )
-        if not (divisors.all() and np.isfinite(values).all()) or self._factors.factorise(values).singular:
-            return None
+        with in_time(self._factors.name, signs.size, values.size):
+            if not (divisors.all() and all_finite(values)) or self._factors.factorise(values).singular:
+                return None
 
         def solve(rhs: Vector) -> Vector:
             rhs = rhs / divisors
