@@ -104,7 +104,9 @@ class Driver:
     def limit_reached(self) -> tuple[Status, str] | None:
         if self.iterations >= self.options.max_iter:
             return Status.ITERATION_LIMIT, f"max_iter={self.options.max_iter}"
-        if self.ledger.seconds >= self.options.time_limit:
+        # An attempt ends before the limit if its next factorisation would end after it.
+        is_too_late = bool(self.attempts) and self.attempts[-1].status is Status.TIME_LIMIT
+        if is_too_late or self.ledger.seconds >= self.options.time_limit:
             return self.out_of_time
         return None
 

@@ -71,7 +71,7 @@ def test_a_factorisation_that_would_overrun_is_not_begun(name, monkeypatch):
 def test_a_first_factorisation_is_judged_by_its_predicted_operations(monkeypatch):
     monkeypatch.setattr("pyomo_lop.linalg.choice._TOP_SPEED", 1.0)
     monkeypatch.setattr(Multifrontal, "factorise", raising(AssertionError, []))
-    assert solve(torsion(100), time_limit=1000).status is Status.TIME_LIMIT
+    assert solve(torsion(140), time_limit=1000).status is Status.TIME_LIMIT
 
 
 def test_a_limit_does_not_outlive_its_solve(work, tmp_path):
