@@ -1,4 +1,4 @@
-"""Every private name of Pyomo that the plugin uses. A release that lacks one gets an error that says so."""
+"""The private names of Pyomo that the translation reads, with a clear error where a release lacks one."""
 
 from __future__ import annotations
 
@@ -45,6 +45,8 @@ operation_of = _reader("_apply_operation")
 function_of = _reader("_fcn")
 """The ExternalFunction that an expression calls, or the Python function that an ExternalFunction holds."""
 library_of, symbol_of = _reader("_library"), _reader("_function")
+fgh_of, gradient_of, hessian_of = map(_reader, ("_fgh", "_grad", "_hess"))
+"""The other Python functions of an ExternalFunction. Each may be None."""
 
 
 def domains(variables: Sequence[Any]) -> list[Any]:
@@ -70,6 +72,11 @@ def sides_of(condition: Any) -> tuple[Any, Any] | None:
         example.construct()
         _reader("_args")(example)
     return sides
+
+
+def external_model_of(block: Any) -> Any:
+    """None if it has been given none."""
+    return getattr(block, "_ex_model", None)
 
 
 def is_marked_for_writer(constraint: Any) -> bool:

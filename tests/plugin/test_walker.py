@@ -400,6 +400,22 @@ def test_an_unusable_constant_that_drops_out_is_no_fault(body, name):
     assert pyo.SolverFactory(name).solve(small_model(lambda m: body(m) + 5 - m.z)).iplop.objective == near(4)
 
 
+def test_an_expression_that_holds_itself():
+    m = small_model(lambda m: m.x)
+    m.e = pyo.Expression(expr=m.x)
+    m.e.set_value(pyo.sin(m.e) + 1)
+    m.row.set_value(m.e <= 1)
+    with pytest.raises(InputError, match="Expression e holds itself"):
+        solve(m)
+
+
+def test_a_parameter_that_is_an_array_of_one_number():
+    m = small_model(lambda m: m.p - m.z)
+    m.p.domain = pyo.Any
+    m.p.set_value(np.array([5.0]))
+    assert solve_optimally(m).objective == near(4)
+
+
 def test_a_missing_private_name_is_reported():
     with pytest.raises(ImportError, match=r"private attribute _lb, which Pyomo 6\."):
         private.lower_bounds([object()])

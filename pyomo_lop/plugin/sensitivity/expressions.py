@@ -107,10 +107,8 @@ def _stated_limits(translation: Translation, problem: Problem) -> Iterator[tuple
         for is_lower, limit in [(True, lower)] if lower is upper else [(True, lower), (False, upper)]:
             if limit is not None and id(row) in positions:
                 yield positions[id(row)], is_lower, limit
-    free, boxes = (
-        translation.free,
-        {id(row.partner): (row.lower, row.upper) for row in translation.pairing.rows},
-    )
+    free = translation.free
+    boxes = {id(row.partner): (row.lower, row.upper) for row in translation.pairing.rows}
     for column, own in enumerate(zip(private.lower_bounds(free), private.upper_bounds(free), strict=True)):
         box = boxes.get(id(free[column]), (None, None))
         if not native_types.issuperset(map(type, own + box)):

@@ -162,9 +162,8 @@ class Sensitivity:
         """
         translation, steps = self._translation, np.zeros(len(self._parameters))
         for parameter, number in _assignments(values):
-            steps[self._number(parameter)] = (
-                number - self._solved.x[len(translation.free) + self._number(parameter)]
-            )
+            k = self._number(parameter)
+            steps[k] = number - self._solved.x[len(translation.free) + k]
         self._check(self._outputs(self._variables), np.flatnonzero(steps))
         x = self._solved.x + self._linearisation.column(steps)[: self._solved.x.size]
         return ComponentMap(zip(self._variables, x[translation.model_columns].tolist(), strict=True))

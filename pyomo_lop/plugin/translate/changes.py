@@ -61,7 +61,7 @@ class TrackedModel:
         values = np.array(list(map(Walker().constant, translation.parameters)), float)
         if not all_finite(values) or (limits := self._row_limits()) is None:
             return None
-        own = start_of(translation.free), *bounds_of(translation.free)
+        own = start_of(translation.free), *bounds_of(translation.free, components.on_integers)
         start, lower, upper = (np.append(each, values) for each in own)
         if translation.file.pairs and not translation.covers_boxes(lower, upper):
             return None

@@ -13,6 +13,7 @@ from pyomo.core.expr import (
     identify_variables,
 )
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+from pyomo.core.expr.numvalue import NumericConstant
 
 from pyomo_lop.errors import InputError, listing, printable
 from pyomo_lop.plugin.translate.components import name_of
@@ -81,10 +82,11 @@ def _describe(place: str, node: Any) -> str:
         what = "a division by zero"
     elif all(type(each) is float for each in operands):
         what = f"{node.getname()}({', '.join(f'{each:.15g}' for each in operands[:8])}), which is undefined"
-    elif Walker().form(node) != Walker().form(node):
+    elif type(Walker().form(node)) is float:
         return f"The {place} holds a {type(node).__name__}, which iplop cannot evaluate. Reformulate it."
     else:
         what = "numbers that overflow"
     data = [*(each for each in identify_variables(node) if each.fixed), *identify_mutable_parameters(node)]
+    data = [each for each in data if not isinstance(each, NumericConstant)]  # such as a callback's number
     values = listing((f"{printable(str(leaf))} = {leaf()}" for leaf in data), len(data))
     return f"The {place} holds {what}. Check its data{': ' if data else ''}{values}."

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.core.base import Suffix
+from pyomo.core.kernel.base import ICategorizedObjectContainer
 
 from pyomo_lop.arrays import Vector
 from pyomo_lop.errors import InputError
@@ -88,8 +89,11 @@ def entries_of(suffixes: Sequence[Any], wanted: Sequence[Any] | None = None) -> 
 
 
 def _is_container(component: Any) -> bool:
-    is_indexed = getattr(component, "is_indexed", None)
-    return bool(is_indexed()) if is_indexed else getattr(component, "_is_container", False)
+    return (
+        component.is_indexed()
+        if hasattr(component, "is_indexed")
+        else isinstance(component, ICategorizedObjectContainer)
+    )
 
 
 def _members(container: Any) -> Iterable[Any]:

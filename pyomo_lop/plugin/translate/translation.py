@@ -37,7 +37,6 @@ def translate(
 
     With `parameters`, only those do, and every function has second derivatives.
     """
-
     objective = components.objective
     rest = evaluator, follow, parameters, components.grey_boxes, components.on_integers
     translation = Translation(objective, pair_up(components), *rest)
@@ -140,10 +139,8 @@ class Translation:
             return problem
         lower, upper, (least, most) = problem.lower.copy(), problem.upper.copy(), self._boxes()
         partners = problem.pairs.variables
-        lower[partners], upper[partners] = (
-            np.maximum(lower[partners], least),
-            np.minimum(upper[partners], most),
-        )
+        lower[partners] = np.maximum(lower[partners], least)
+        upper[partners] = np.minimum(upper[partners], most)
         problem = replace(problem, lower=lower, upper=upper)
         return self._with_auxiliaries_started(problem) if self.pairing.auxiliaries else problem
 
@@ -181,11 +178,8 @@ class Translation:
 
     def _with_auxiliaries_started(self, problem: Problem) -> Problem:
         """Start each auxiliary variable v at the H of its equation v − H = 0."""
-        start, inside, (columns, rows) = (
-            problem.start.copy(),
-            problem.clip(problem.start),
-            self._auxiliary_places,
-        )
+        columns, rows = self._auxiliary_places
+        start, inside = problem.start.copy(), problem.clip(problem.start)
         with contextlib.suppress(EvaluationError), np.errstate(all="ignore"):
             start[columns] = inside[columns] - (problem.functions.values(inside)[1] - problem.row_lower)[rows]
         return replace(problem, start=start)

@@ -72,10 +72,8 @@ def bounds_of(variables: list[Any], on_integers: OnIntegers = refuse_integers) -
 def outside_their_bounds(fixed: list[Any]) -> list[Any]:
     if not fixed:
         return []
-    values, (lower, upper) = (
-        numbers([each.value for each in fixed], math.nan),
-        bounds_of(fixed, lambda _: None),
-    )
+    values = numbers([each.value for each in fixed], math.nan)
+    lower, upper = bounds_of(fixed, on_integers=lambda _: None)
     is_outside = (values < lower - _FIXED_VALUE_TOLERANCE) | (values > upper + _FIXED_VALUE_TOLERANCE)
     return [fixed[k] for k in where(is_outside).tolist()]
 

@@ -3,7 +3,7 @@
 There is a rule for each class of node. It takes the operands from the node, unless it is handed them. A form
 is an operand too, so a rule also serves where the operands are done already.
 
-No fault in a model raises an error here. It becomes a NaN, which a factor 0 or a condition may yet drop.
+An unusable number raises no error here. It becomes a NaN, which a factor 0 or a condition may yet drop.
 """
 
 from __future__ import annotations
@@ -27,6 +27,7 @@ from pyomo.core.kernel.expression import IIdentityExpression
 from pyomo.core.kernel.parameter import IParameter
 from pyomo.core.kernel.variable import IVariable
 
+from pyomo_lop.errors import InputError, printable
 from pyomo_lop.expressions import opcodes as op
 from pyomo_lop.plugin.private import function_of, operation_of
 from pyomo_lop.plugin.translate import forms
@@ -90,11 +91,17 @@ class Walker:
     def _from_below(self, root: Any) -> Form:
         """Operands come before their node, so that nothing recurs. It takes several times as long."""
         done: dict[int, Form] = {}
-        pending = [root]
+        pending, entered = [root], set()
         while pending:
             operands = pending[-1].args
             waiting = [each for each in operands if has_operands(each) and id(each) not in done]
             if waiting := [each for each in waiting if id(each) not in self._used_once]:
+                if id(pending[-1]) in entered:
+                    named = next(each for each in reversed(pending) if each.is_named_expression_type())
+                    raise InputError(
+                        f"Expression {printable(named.name)} holds itself. Use its `expr` to extend it."
+                    )
+                entered.add(id(pending[-1]))
                 pending += reversed(waiting)
             elif id(node := pending.pop()) not in done:
                 form = RULES[type(node)](self, node, [done.get(id(each), each) for each in operands])
@@ -210,10 +217,8 @@ class Walker:
         factor = float(factor) if type(factor) in _PLAIN else RULES[type(factor)](self, factor)
         if type(factor) is float and not factor:
             return 0.0
-        if (
-            type(x := self._known.get(id(variable)) or RULES[type(variable)](self, variable)) is bytes
-            and type(factor) is float
-        ):
+        x = self._known.get(id(variable)) or RULES[type(variable)](self, variable)
+        if type(x) is bytes and type(factor) is float:
             return factor, 0.0, {x: 1.0}, ()
         return _product(self, node, (factor, x))
 
@@ -329,7 +334,11 @@ def has_operands(node: Any) -> bool:
 
 def _number(value: Any) -> float:
     try:
-        return math.nan if isinstance(value, str) else float(value)
+        return (
+            math.nan
+            if isinstance(value, str)
+            else float(value.item() if type(value) is np.ndarray else value)
+        )
     except (TypeError, ValueError):
         return math.nan
 
@@ -351,3 +360,7 @@ def _applied(node: Any, values: list[Any]) -> float:
         return _number(operation_of(node)(values))
     except (ArithmeticError, ValueError):
         return math.nan
+    except RecursionError:
+        raise
+    except (OSError, RuntimeError) as error:  # from the library of an external function
+        raise InputError(f"Cannot evaluate {node.getname()}: {error}") from error

@@ -15,6 +15,7 @@ import numpy as np
 from pyomo_lop.arrays import Vector, all_finite
 from pyomo_lop.errors import InputError
 from pyomo_lop.expressions.tape.operators import Operator
+from pyomo_lop.plugin import private
 from pyomo_lop.plugin.translate.components import name_of
 from pyomo_lop.plugin.translate.python.differences import differences, second_differences
 from pyomo_lop.plugin.translate.python.user_code import UserCode
@@ -29,7 +30,15 @@ class Callback:
         self._calls: list[tuple[list[Any], list[int]]] = []
         self._steps: dict[int, Vector] = {}
         """Those of each call's latest gradient, if that was differenced."""
-        self._highest_order = 2 if function._fgh else 0 if not function._grad else 2 if function._hess else 1
+        self._fgh = private.fgh_of(function)
+        self._by_order = (
+            private.function_of(function),
+            private.gradient_of(function),
+            private.hessian_of(function),
+        )
+        self._highest_order = (
+            2 if self._fgh else 0 if not self._by_order[1] else 2 if self._by_order[2] else 1
+        )
         code.is_present = True
         code.lacks_gradient |= not self._highest_order
 
@@ -82,16 +91,16 @@ class Callback:
 
     def _given(self, call: int, x: Vector, order: int, size: int) -> Vector:
         """What the user's code gives for this order of derivative. `fgh` may turn out to give none."""
-        function, (template, varying) = self._function, self._calls[call]
+        template, varying = self._calls[call]
         arguments, fixed = template.copy(), [True] * len(template)
         for position, number in zip(varying, x.tolist(), strict=True):
             arguments[position], fixed[position] = number, False
 
         def evaluate() -> Any:
-            if function._fgh:
-                return (function._fgh(arguments, order, fixed)[order],)
-            derivative = (function._grad, function._hess)[order - 1]
-            return (derivative(arguments, fixed) if order else function._fcn(*arguments),)
+            if self._fgh:
+                return (self._fgh(arguments, order, fixed)[order],)
+            function = self._by_order[order]
+            return (function(arguments, fixed) if order else function(*arguments),)
 
         outcome = self._code.attempt(evaluate) if all_finite(x) else None
         if outcome is not None and outcome[0] is None and order:

@@ -13,6 +13,7 @@ import numpy as np
 
 from pyomo_lop.arrays import Indices, Pattern, SparseMatrix, Vector, all_finite, scatter_add
 from pyomo_lop.errors import EvaluationError, InputError
+from pyomo_lop.plugin.private import external_model_of
 from pyomo_lop.plugin.translate.components import name_of
 from pyomo_lop.plugin.translate.python.grey_box_part import EQUATIONS, OBJECTIVE, OUTPUTS, Part
 from pyomo_lop.plugin.translate.python.user_code import UserCode
@@ -28,7 +29,7 @@ class GreyBoxes:
         # Several blocks may share one model, so its latest inputs are kept by its id.
         latest: dict[int, bytes] = {}
         for block in blocks:
-            if (model := getattr(block, "_ex_model", None)) is None:
+            if (model := external_model_of(block)) is None:
                 raise InputError(f"Grey box {name_of(block)} is empty. Call its set_external_model().")
             equations = [Row(block, 0.0, 0, 0, role=f".{name}") for name in model.equality_constraint_names()]
             outputs = [
