@@ -2,8 +2,9 @@
 
 On random expressions ASL 20190702 gives wrong Hessians, or crashes, with defined variables, if, min, max,
 piecewise-linear terms, rounding, products with 0 and variables that cancel. Its Hessian routine has no error
-trap, it recurses over trees, and it allocates a dense block for each nonlinear term. What is left for it is
-smooth expressions of moderate shape.
+trap, it recurses over trees, and it allocates a dense block for each nonlinear term. It keeps a process's
+first library of external functions for all later models. What is left for it is smooth expressions of
+moderate shape.
 """
 
 from __future__ import annotations
