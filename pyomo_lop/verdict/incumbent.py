@@ -35,7 +35,7 @@ class Incumbent:
             self.best = point
 
     def lower_than(self, point: Assessment) -> Vector | None:
-        """A clearly lower feasible point that the solve has met. The start counts, though no method saw it."""
+        """A clearly lower feasible point that the solve has met, or that it started from."""
         test, problem = self._test, self._test.problem
         ceiling = (
             point.objective - _CLEARLY * point.objective_scale - test.room * test.tol * abs(point.objective)
