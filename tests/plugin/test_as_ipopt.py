@@ -172,11 +172,15 @@ def test_an_option_for_the_file_overrides_the_plain_one():
 
 
 @pytest.mark.parametrize("name", ["ipopt", "ipopt_v2", "ipopt_sens", None])
-def test_integers_are_relaxed_with_one_warning(name, caplog):
+def test_integers_are_relaxed_with_one_warning(name, caplog, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     m = pyo.ConcreteModel()
     m.count, m.on = pyo.Var(domain=pyo.Integers), pyo.Var(domain=pyo.Binary)
     m.cost = pyo.Objective(expr=(m.count - 2.5) ** 2 - m.on)
-    (pyo.SolverFactory(name) if name else ModernFactory("ipopt")).solve(m)
+    if name:
+        pyo.SolverFactory(name).solve(m, keepfiles=True)
+    else:
+        ModernFactory("ipopt").solve(m, working_dir=tmp_path)
     assert values(m.count, m.on) == near([2.5, 1]) and m.count.is_integer() and m.on.is_binary()
     (warning,) = caplog.messages
     assert "as continuous" in warning and "count" in warning

@@ -96,7 +96,7 @@ def test_the_log_has_every_iteration_of_every_attempt(as_ipopt, caplog):
     results = Ipopt().solve(m, raise_exception_on_nonoptimal_result=False, load_solutions=False)
     assert results.termination_condition is TerminationCondition.locallyInfeasible and not caplog.text
     numbers = [row["iter"] for row in results.extra_info.iteration_log]
-    assert numbers == list(range(results.extra_info.iteration_count + 1))
+    assert numbers == list(range(len(numbers))) and f"; {numbers[-1]} iterations" in results.solver_log
 
 
 @pytest.mark.parametrize("name", ["asl:ipopt", pytest.param("appsi_ipopt", marks=needs_appsi)])

@@ -98,9 +98,6 @@ class _Installation:
 class LegacyIpoptStandIn(_Installation, LegacySolver):
     """`ipopt` in `pyomo.environ.SolverFactory`."""
 
-    def _merged(self, *layers: Mapping[str, Any] | str | None) -> dict[str, Any]:
-        return self._interpreted(super()._merged(*layers))
-
     def _interpreted(self, given: dict[str, Any]) -> dict[str, Any]:
         # Pyomo puts these in a file, so they override the others.
         filed = {name[3:]: given.pop(name) for name in list(given) if name.startswith("OF_")}

@@ -99,7 +99,11 @@ class LegacySolver(OptSolver):
         for layer in {"method": self.method}, self.options, *layers:
             entries = self._options_string_to_dict(layer) if isinstance(layer, str) else layer or {}
             merged |= {str(name): each for name, each in entries.items() if each is not None}
-        return merged
+        return self._interpreted(merged)
+
+    def _interpreted(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Ipopt's interface marks some names with OF_."""
+        return {name.removeprefix("OF_"): each for name, each in given.items()}
 
 
 class LegacyPersistentSolver(LegacySolver):

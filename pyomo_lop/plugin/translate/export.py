@@ -25,6 +25,7 @@ _EXPORTED = "scaling_factor", "dual", "ipopt_zL_in", "ipopt_zU_in"
 def keep_files(model: Any, folder: str | None) -> Path | None:
     """Write stub.nl, stub.row and stub.col under a new name, by default among the temporary files."""
     components = gather(model)
+    components.on_integers = lambda found: None  # The solve that follows refuses them, or warns.
     translation = translate(components, "numpy")
     if translation.user_code.is_present:
         logging.getLogger("pyomo_lop").warning("No files are kept: an .nl file cannot hold Python functions.")
