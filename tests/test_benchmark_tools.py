@@ -1,5 +1,6 @@
 """The benchmarks must judge rightly. Nothing here depends on how long a solve takes."""
 
+import subprocess
 import sys
 import time
 
@@ -18,8 +19,9 @@ from benchmarks.collection.text import as_text
 from benchmarks.papers import main as run_papers
 from benchmarks.speed.__main__ import main as run_speed
 from benchmarks.speed.phases import PHASES, split
+from benchmarks.speed.script import script
 from benchmarks.speed.solves import Comparison
-from benchmarks.speed.timing import Timing
+from benchmarks.speed.timing import Settings, Timing
 from benchmarks.speed.workloads import WORKLOADS, obstacle_program
 from models import CASES
 from models.complementarity.free_boundary import obstacle_solution
@@ -199,6 +201,8 @@ def test_time_goes_to_the_phase_on_the_stack():
         ("scaling --models pendulum", "| pendulum | numpy | 300 |"),
         ("sweeps --steps 3", "| obstacle | 25 | numpy | iplop (numpy), cold |"),
         ("start --steps 1", "| `iplop hs071` |"),
+        ("script --models torsion --steps 1", "| torsion | "),
+        ("refinement --models pendulum", "| pendulum | 30 → 900 | "),
         ("blocks --steps 2", "| 38 | 20 |"),
     ],
 )
@@ -207,3 +211,10 @@ def test_speed_commands_solve_their_models(command, row, capsys):
     printed = capsys.readouterr().out
     assert row in printed
     assert "not solved" not in printed
+
+
+def test_the_timed_script_imports_nothing_for_the_solver():
+    before_the_solve = script("ipopt", "torsion", 25, Settings(1e-8, 60, {})).splitlines()[:-1]
+    program = "\n".join([*before_the_solve, "torsion(5)", "print(*sys.modules)"])
+    modules = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "models.scalable.cops" in modules and not {"numpy", "scipy", "pyomo_lop"} & set(modules)

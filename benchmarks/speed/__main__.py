@@ -2,6 +2,8 @@
 
     python -m benchmarks.speed                       whole solves beside Ipopt and POUNCE, and their phases
     python -m benchmarks.speed --models small torsion --solvers asl ipopt --size 10000
+    python -m benchmarks.speed script                a script that solves once, with all its imports
+    python -m benchmarks.speed refinement            iterations at n and 30n
     python -m benchmarks.speed scaling               time and peak memory at n and 10n
     python -m benchmarks.speed million               a banded model of 1,000,000 variables
     python -m benchmarks.speed sweeps                20 re-solves beside 20 fresh solves
@@ -22,7 +24,9 @@ from dataclasses import replace
 from benchmarks.reporting import machine
 from benchmarks.speed.blocks import report_blocks
 from benchmarks.speed.many import report_many
+from benchmarks.speed.refinement import DISCRETISED, report_refinement
 from benchmarks.speed.scaling import report_scaling
+from benchmarks.speed.script import SCRIPTED, report_script
 from benchmarks.speed.solves import report_solves
 from benchmarks.speed.start import report_start
 from benchmarks.speed.sweeps import SWEEPS, report_sweeps
@@ -33,6 +37,8 @@ from pyomo_lop import InputError
 _GROUPS = "small", "large", "applied"
 _DEFAULT_SOLVERS = {
     "solves": ["auto", *PEERS],
+    "script": ["auto", "ipopt"],
+    "refinement": ["auto", "ipopt"],
     "scaling": ["auto"],
     "million": ["auto"],
     "sweeps": ["auto", "ipopt"],
@@ -64,7 +70,7 @@ def _parser() -> argparse.ArgumentParser:
     add("command", nargs="?", default="solves", choices=list(_DEFAULT_SOLVERS))
     add("--models", nargs="+", metavar="NAME", choices=[*_GROUPS, *WORKLOADS], help="%(choices)s")
     add("--solvers", nargs="+", metavar="NAME", choices=[*OURS, *PEERS], help="%(choices)s")
-    add("--size", type=int, help="variables of each large model; for scaling, the smaller size")
+    add("--size", type=int, help="variables of each large model; where two are run, the smaller")
     add("--repeats", type=int, default=1, help="runs of each large model; small ones get 15 times as many")
     add("--steps", type=int, default=20, help="solves in a sweep, runs, or cases (20)")
     add("--no-phases", action="store_true", help="skip the runs that split our time")
@@ -81,6 +87,12 @@ def _sections(arguments: argparse.Namespace, solvers: list[str], settings: Setti
         asked = set(arguments.models or default)
         return [name for name, workload in WORKLOADS.items() if asked & {name, workload.group}]
 
+    if arguments.command == "script":
+        if not set(models(*SCRIPTED)) <= set(SCRIPTED):
+            raise InputError(f"only {', '.join(SCRIPTED)} have a script")
+        return report_script(models(*SCRIPTED), solvers, size or 1000, arguments.steps, settings)
+    if arguments.command == "refinement":
+        return report_refinement(models(*DISCRETISED), solvers, size or 1000, settings)
     if arguments.command == "scaling":
         sizes = [factor * (size or 15_000) for factor in (1, 10)]
         return report_scaling(models("pendulum", "rosenbrock"), evaluators, sizes, settings)

@@ -26,14 +26,19 @@ def report_start(evaluators: Sequence[str], runs: int) -> Iterator[str]:
             path = str(Path(folder, f"{name}.nl"))
             CASES[name].build().write(path)
             commands[f"`iplop {name}`"] = [_EXECUTABLE, path, *(f"evaluator={each}" for each in evaluators)]
-        # An installed package has its bytecode, which the first round writes here.
-        environment = {**os.environ, "PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
-        rounds = [[_seconds(words, environment) for words in commands.values()] for _ in range(runs + 1)]
-    times = [median(each) for each in zip(*rounds[1:], strict=True)]
+        times = median_seconds(list(commands.values()), runs, folder)
     yield "### The executable's start"
     yield f"Runs of each: {runs}, median shown."
     rows = ([label, seconds, seconds - times[0]] for label, seconds in zip(commands, times, strict=True))
     yield table(["command", "seconds", "beyond NumPy"], rows)
+
+
+def median_seconds(commands: Sequence[list[str]], runs: int, folder: str) -> list[float]:
+    """Of `python -c` with each list of words. They take turns, so that a slow spell falls on all of them."""
+    # An installed package has its bytecode, which the first round writes to the folder.
+    environment = {**os.environ, "PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
+    rounds = [[_seconds(words, environment) for words in commands] for _ in range(runs + 1)]
+    return [median(each) for each in zip(*rounds[1:], strict=True)]
 
 
 def _seconds(words: list[str], environment: dict[str, str]) -> float:

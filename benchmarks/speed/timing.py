@@ -39,6 +39,9 @@ class Settings:
     def for_iplop(self, evaluator: str) -> dict[str, Any]:
         return {"tol": self.tol, "time_limit": self.time_limit, "evaluator": evaluator, **self.own_options}
 
+    def for_peers(self) -> dict[str, Any]:
+        return {"tol": self.tol, "max_wall_time": self.time_limit}
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -87,7 +90,7 @@ def make_solver(name: str, settings: Settings, persistent: bool = False) -> Any:
     """Already used once, so that no timed call pays for an import."""
     if name in PEERS:
         solver = pyo.SolverFactory("ipopt", executable=shutil.which(name))
-        solver.options.update({"tol": settings.tol, "max_wall_time": settings.time_limit})
+        solver.options.update(settings.for_peers())
     else:
         solver = pyo.SolverFactory("iplop_persistent" if persistent else "iplop")
         solver.options.update(settings.for_iplop(name))

@@ -17,8 +17,8 @@ from models.applied.oscillator import oscillator
 from models.applied.power_flow import power_flow
 from models.complementarity.free_boundary import obstacle, obstacle_solution
 from models.scalable.allocation import allocation
-from models.scalable.control import heating, pendulum
-from models.scalable.cops import torsion
+from models.scalable.control import bryson_denham, heating, pendulum
+from models.scalable.cops import bearing, torsion
 from models.scalable.luksan_vlcek import chained_broyden, chained_rosenbrock
 
 Builder = Callable[[int], Any]
@@ -73,6 +73,8 @@ _WORKLOADS = (
     Workload("power_flow", "applied", lambda size: power_flow(max(5, round(size / 8.2))), 16_400),
     Workload("kinetics", "applied", lambda size: kinetics(max(2, size // 490)), 19_600),
     Workload("oscillator", "extra", lambda size: oscillator(-(-size // 3)), 30_000),
+    Workload("bryson_denham", "extra", lambda size: bryson_denham(10 * -(-size // 120)), 30_000),
+    Workload("bearing", "extra", lambda size: bearing(isqrt(size)), 40_000),
     Workload("rosenbrock", "extra", chained_rosenbrock, 50_000),
 )
 WORKLOADS = {workload.name: workload for workload in _WORKLOADS}
