@@ -16,18 +16,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_lop.arrays import Indices, Mask, Vector, largest
+from pyomo_lop.arrays import Indices, Mask, Vector, dot, largest
 from pyomo_lop.deferred import sparse
 from pyomo_lop.errors import listing
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.sensitivities.activity import Activity
-from pyomo_lop.sensitivities.system import Answer, HeldSystem
+from pyomo_lop.sensitivities.system import Answer, HeldSystem, full_hessian
 
 # Slopes of coinciding limits that differ by no more than this share are the same slope.
 _SAME = 1e-12
 # A message names the entries of a direction down to this share of its largest.
 _NAMED = 1e-3
+# Curvatures that cancel down to this share leave only the error of a flat direction.
+_CANCELLED = 1e-4
 
 
 class Shifts(NamedTuple):
@@ -65,6 +67,7 @@ class Linearisation:
             for direction in system.flat:
                 self._flat.append((direction, reason := self._describe(system, direction)))
                 self._refuse(direction.reaches(self._changes), reason)
+                self._refuse(self._parting_at_second_order(x, direction.values[2 * problem.n :]), reason)
         self._weak = np.flatnonzero(activity.is_weak)
         self._reaches: dict[int, tuple[Answer, str] | None] = {}
 
@@ -123,6 +126,21 @@ class Linearisation:
     def _refuse(self, parameters: Mask, reason: str) -> None:
         if parameters.any():
             self._refused.append((parameters, reason))
+
+    def _parting_at_second_order(self, x: Vector, combination: Vector) -> Mask:
+        """The parameters along whose dx a combination of rows that has no slope still curves."""
+        problem, count, random = self.problem, self._changes.shape[0], np.random.default_rng(0)
+        if not (problem.has_objective and combination[~problem.linear_rows].any()):
+            return np.zeros(count, bool)
+        curvature = full_hessian(problem, x, 0.0, combination)
+        terms = abs(full_hessian(problem, x, 0.0, combination * random.uniform(1, 2, problem.m)))
+
+        def curves(steps: Vector) -> bool:
+            dx = self.column(steps)[: problem.n]
+            return abs(dot(dx, curvature @ dx)) > _CANCELLED * dot(np.abs(dx), terms @ np.abs(dx))
+
+        some_do = curves(random.uniform(1, 2, count))
+        return np.array([some_do and curves(1.0 * (np.arange(count) == k)) for k in range(count)], bool)
 
     def _chosen_shifts(self, shifts: Shifts) -> sparse.csr_array:
         activity, positions = self.activity, shifts.positions

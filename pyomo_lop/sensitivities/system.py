@@ -56,8 +56,12 @@ def derivatives_at(
     gradient, jacobian = problem.functions.derivatives(x)
     if not problem.has_objective:
         return gradient, jacobian.csr, sparse.csr_array((problem.n, problem.n))
-    lower = problem.functions.hessian(x, 1.0, -y).csr
-    return gradient, jacobian.csr, sparse.csr_array(lower + sparse.tril(lower, -1).T)
+    return gradient, jacobian.csr, full_hessian(problem, x, 1.0, -y)
+
+
+def full_hessian(problem: Problem, x: Vector, objective_weight: float, y: Vector) -> sparse.csr_array:
+    lower = problem.functions.hessian(x, objective_weight, y).csr
+    return sparse.csr_array(lower + sparse.tril(lower, -1).T)
 
 
 class HeldSystem:
@@ -104,9 +108,8 @@ class HeldSystem:
         """The answer, with the level below which each of its entries counts as zero."""
         solution = self._refined(self._reduced(change))
         # Entry by entry, as in Skeel's bound, so that a large answer in one part hides none in another.
-        given = np.abs(change[self._unknowns]) + abs(self._coupling) @ np.abs(
-            change[self._n + self._held_variables]
-        )
+        shifts = np.abs(change[self._n + self._held_variables])
+        given = np.abs(change[self._unknowns]) + abs(self._coupling) @ shifts
         terms = abs(self._matrix) @ np.abs(solution) + self._scales * given
         noise = _NOISE * self._spread(terms) + _REGULARISATION * largest(solution)
         return self._with_noise(solution, noise, change)

@@ -184,6 +184,30 @@ def test_redundant_equations_leave_only_the_duals_open():
         s.dual_derivative(m.rows[0], m.p)
 
 
+def test_dependent_rows_that_part_only_at_second_order():
+    m = model(p=0)
+    s = solved(m, (m.x - 1) ** 2 + (m.y - m.q) ** 2, m.x == m.p, m.x + m.x**2 == m.p)
+    with refused(r"dependent: rows\[1\], rows\[0\]"):
+        s.derivative(m.x, m.p)
+    assert s.derivative(m.y, m.q) == near(1)
+
+
+@pytest.mark.parametrize("again", [lambda row: -3 * row, lambda row: row + row**2])
+def test_a_nonlinear_equation_that_is_stated_twice(again):
+    m = model(p=4)
+    row = m.x * m.y - m.p
+    assert solved(m, m.x**2 + m.y**2, row == 0, again(row) == 0).derivative(m.x, m.p) == near(0.25, 1e-6)
+
+
+def test_a_limit_that_rounding_elsewhere_leaves_untouched():
+    m = model(p=0, start=0)
+    s = solved(
+        m, (m.y / 10 - 1) ** 2 + (100 * m.x - m.p) ** 2 + (100 * m.x + m.y / 10) ** 2 + abs(100 * m.x - m.p)
+    )
+    with refused("weakly active|kink"):
+        s.derivative(m.x, m.p)
+
+
 @pytest.mark.parametrize("combined", [lambda m: m.x + m.y, lambda m: m.x * m.y])
 def test_a_valley_of_solutions(combined):
     m = model(p=3)
