@@ -39,7 +39,7 @@ class Activity:
         guess = margins.is_equation | (margins.active_set().is_held & problem.has_objective)
         guess[variables] |= branch != 0
         system = holding(guess)
-        self.is_touched = guess | _is_at_limit(system, margins)
+        self.is_touched = guess | _is_at_limit(system, margins, problem.functions.values(x)[0])
         # A row that is paired has the side of its variable, even where the branch makes it an equation.
         sides = np.where(margins.is_lower, 1.0, -1.0)
         sides[rows] = sides[variables]
@@ -74,13 +74,15 @@ class Activity:
             self.opposite = system if np.array_equal(opposite, guess) else holding(opposite)
 
 
-def _is_at_limit(system: HeldSystem, margins: Margins) -> Mask:
+def _is_at_limit(system: HeldSystem, margins: Margins, objective: float) -> Mask:
     """Whether the distance is within the error of the solution, or too small to matter anywhere."""
     n, jacobian = system.hessian.shape[0], system.jacobian
     x, step = np.abs(margins.values[:n]), system.newton_step[:n]
     distances, terms = margins.distances * margins.sizes, abs(jacobian) @ x
     errors = 2 * np.abs(np.concatenate((step, jacobian @ step))) + _NEGLIGIBLE * np.concatenate((x, terms))
-    rounding = system.rounding(np.concatenate((_gradient_terms(system, x), terms)))
+    # Terms of the gradient that cancel show in no multiplier. Those of a sum of squares are below √(2fH).
+    cancelled = np.sqrt(np.abs(objective * system.hessian.diagonal()))
+    rounding = system.rounding(np.concatenate((_gradient_terms(system, x) + cancelled, terms)))
     errors += np.concatenate((rounding, abs(jacobian) @ rounding))
     # A trace of 1e-12 is no zero if some equation turns on it.
     shares = np.maximum(

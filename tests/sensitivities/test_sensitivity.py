@@ -208,6 +208,14 @@ def test_a_limit_that_rounding_elsewhere_leaves_untouched():
         s.derivative(m.x, m.p)
 
 
+def test_a_bound_that_terms_which_cancel_leave_untouched():
+    m = model(p=0, start=3e-17)
+    m.x.setlb(0)
+    s = solved(m, (m.x - 1 - m.p) ** 2 + (m.x + 1) ** 2 + m.y**2)
+    with refused("weakly active: the bound of x"):
+        s.derivative(m.x, m.p)
+
+
 @pytest.mark.parametrize("combined", [lambda m: m.x + m.y, lambda m: m.x * m.y])
 def test_a_valley_of_solutions(combined):
     m = model(p=3)
