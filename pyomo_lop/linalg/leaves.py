@@ -30,8 +30,8 @@ class WithoutLeaves:
         place = np.empty(order, np.intp)
         place[self._core] = np.arange(self._core.size)
         self._neighbours = place[rows[entries]]
-        core = Triangle(self._core.size, place[rows[kept]], place[columns[kept]])
-        self._factors = Multifrontal(core, pivots=False)
+        self._triangle = Triangle(self._core.size, place[rows[kept]], place[columns[kept]])
+        self._factors = Multifrontal(self._triangle, pivots=False)
 
     def factorise(self, values: Vector) -> Inertia:
         self._pivots, couplings, core = (
@@ -43,13 +43,16 @@ class WithoutLeaves:
             return Inertia(0, singular=True)
         self._matrix.fill(values)
         self._ratios = couplings / self._pivots
-        core[: self._core.size] -= self._to_neighbours(couplings)
-        negative, singular = self._factors.factorise(core)
+        order, rows, columns = self._triangle
+        core[:order] -= self._to_neighbours(couplings)
+        self._scales = scales = _balancing_scales(core[:order])
+        negative, singular = self._factors.factorise(core * scales[rows] * scales[columns])
         return Inertia(negative + int(np.count_nonzero(self._pivots < 0)), singular)
 
     def solve(self, rhs: Vector) -> Vector:
         solution, at_leaves = np.empty(rhs.size), rhs[self._leaves]
-        solution[self._core] = core = self._factors.solve(rhs[self._core] - self._to_neighbours(at_leaves))
+        reduced = rhs[self._core] - self._to_neighbours(at_leaves)
+        solution[self._core] = core = self._scales * self._factors.solve(self._scales * reduced)
         solution[self._leaves] = at_leaves / self._pivots - self._ratios * core[self._neighbours]
         return solution
 
@@ -58,3 +61,14 @@ class WithoutLeaves:
 
     def _to_neighbours(self, values: Vector) -> Vector:
         return scatter_add(self._neighbours, self._ratios * values, self._core.size)
+
+
+def _balancing_scales(diagonal: Vector) -> Vector:
+    """They give the positive and the negative diagonal one size, and keep the entries that join the two.
+
+    Cheap controls make the negative one far larger. Bunch and Kaufman's rule would then interchange rows at
+    most pivots. Each interchange ends a block of FERAL's dense kernel, so that it takes four times as long.
+    """
+    positive, negative = diagonal[diagonal > 0], diagonal[diagonal < 0]
+    scale = (np.median(-negative) / np.median(positive)) ** 0.25 if positive.size and negative.size else 1.0
+    return np.where(diagonal > 0, scale, 1 / scale)

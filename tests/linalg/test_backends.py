@@ -55,3 +55,13 @@ def test_leaves_are_eliminated_whatever_their_sign():
     assert factors.dot(x) == pytest.approx(matrix @ x)
     assert factors.solve(matrix @ x) == pytest.approx(x)
     assert factors.factorise(np.append(0.0, values[1:])).singular
+
+
+def test_a_cheap_control_leaves_a_balanced_diagonal(monkeypatch):
+    given, factorise = [], Multifrontal.factorise
+    monkeypatch.setattr(Multifrontal, "factorise", lambda self, v: given.append(v) or factorise(self, v))
+    # A control, two states, and an equation in all three. The states are coupled, and so are no leaves.
+    triangle = Triangle(4, np.array([0, 1, 2, 3, 2, 3, 3, 3]), np.array([0, 1, 2, 3, 1, 0, 1, 2]))
+    factors = WithoutLeaves(triangle, leaf_entries(triangle))
+    assert factors.factorise(np.array([1e-2, 1e-4, 1e-4, 0, 0, 1, 6, 5])) == (1, False)
+    assert given[0] == pytest.approx([0.1, 0.1, -0.1, 0, 6, 5])
