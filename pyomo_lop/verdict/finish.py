@@ -108,7 +108,13 @@ class Finish:
         to_bounds = np.where(system.active.is_held, margins.distances * margins.sizes, 0.0)[: problem.n]
         gap = dot(forces[: problem.n], to_bounds) / (test.room * point.objective_scale)
         length = largest(np.where(step != 0, step / test.sizes(point.x), 0.0))
-        decrease = abs(dot(slopes := margins.multipliers[: problem.n], step))
+        slopes = margins.multipliers[: problem.n]
+        # What bounds in the way leave of the decrease belongs to the gap.
+        room = np.abs(point.x - np.where(slopes > 0, problem.lower, problem.upper))
+        decrease = min(
+            abs(dot(slopes, step)),
+            dot(np.abs(slopes), np.where(room < np.abs(step), room / test.room, np.abs(step))),
+        )
         if largest(slopes * ~system.active.is_held[: problem.n]) > test.visible_slope(point.x):
             return max(gap, length)  # Rounding has excused this slope, and would falsify the decrease.
         size, rounding = abs(point.objective), ROUNDING * largest(forces * margins.values)

@@ -53,7 +53,8 @@ def _least_squares_multipliers(run: Run, sides: Sides, u: Vector) -> Vector:
     if np.count_nonzero(problem.equalities & ~problem.linear_rows):
         gradient, jacobian = problem.functions.derivatives(problem.start)
         z, y = sides.signed_total(u)
-        run.kkt.factorise(None, jacobian, np.ones(problem.n), np.where(problem.equalities, 1e-8, 1.0))
+        # More regularisation would damp the smooth part of a fine grid's multipliers.
+        run.kkt.factorise(None, jacobian, np.ones(problem.n), np.where(problem.equalities, 1e-14, 1.0))
         y = (
             run.kkt.solve(gradient - jacobian.transpose_dot(y) - z, np.zeros(problem.m))[1]
             * problem.equalities

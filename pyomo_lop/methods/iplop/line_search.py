@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_lop.arrays import EPSILON, largest, norm
+from pyomo_lop.arrays import EPSILON, dot, largest, norm
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.methods.interior.sides import step_to_boundary
 from pyomo_lop.methods.interior.state import State
@@ -126,6 +126,10 @@ class LineSearch:
         point, step, length = state.point, move.step, move.length
         if not trial.violation <= self._largest_violation or _overpays(state, trial, move, weights):
             return False
+        if trial.violation > max(10 * point.violation, self._small_violation) and _is_bought(
+            state, trial, move
+        ):
+            return False
         wanted = self._parameters.tau1 * length * min(step.merit_slope, 0.0) + _ROUNDING * abs(point.merit)
         passes = (
             move.is_negligible
@@ -164,6 +168,13 @@ def _is_below_noise(point: Point, step: Step) -> bool:
         abs(step.merit_slope) < EPSILON * abs(point.merit)
         and largest(step.x / (1 + np.abs(point.x))) < EPSILON**0.5
     )
+
+
+def _is_bought(state: State[Point], trial: Point, move: Move) -> bool:
+    """Whether the objective falls by less than the multipliers say that the new violation is worth."""
+    point, prices = state.point, np.abs(state.y + move.length * move.step.y)
+    cost = dot(prices, np.abs(trial.residuals) - np.abs(point.residuals))
+    return cost > max(point.barrier_objective - trial.barrier_objective, 0.0)
 
 
 def _overpays(state: State[Point], trial: Point, move: Move, weights: Weights) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,6 +30,7 @@ _SOLVED_WITHIN = 100.0
 _FEW_TRIALS = 3
 # A search that keeps less of the step has as good as failed: no budget would suffice at that pace.
 _CRAWL = 1e-4
+_SHORT_CHAIN = 100
 
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
@@ -38,8 +40,10 @@ def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
 
 class _Iplop:
     def __init__(self, run: Run) -> None:
-        self._kkt, self._parameters = run.kkt, run.options.parameters(Parameters)
+        self._kkt, given = run.kkt, run.options.parameters(Parameters)
         self._merit = merit = Merit(run.scaled.problem)
+        # A chain of m difference equations yields m² times as much as one, so a fine grid needs more.
+        self._parameters = replace(given, r0=given.r0 * max(1.0, merit.equations.size / _SHORT_CHAIN) ** 2)
         self._weights = Weights(run.tau, self._parameters.rho0, self._parameters.r0, run.options.p)
         self.state = _first_state(merit, run, self._weights)
         self._steering = Steering(

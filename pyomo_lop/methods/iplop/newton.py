@@ -81,9 +81,7 @@ class NewtonSystem:
             self._targets[sides.rows] += row_u * self._elasticities * self._slopes
         self._stiffness = u / self._widths
         self._system = CondensedSystem(kkt, sides, merit.equations, state, self._stiffness)
-        # Where the equations leave no interior, exact steps would drive the multipliers to infinity.
-        least_compliance = 1e-8 * min(weights.tau, 0.1) if sides.count else 0.0
-        self._compliance = max(point.equation_violation / weights.r, least_compliance)
+        self._compliance = point.equation_violation / weights.r
         self._factorise = partial(self._system.factorise, hessian, least_shift=least_shift)
         self._factorise(self._compliance)
         self._corrected = True
@@ -96,7 +94,11 @@ class NewtonSystem:
                 self._compliance = _DEPENDENT_COMPLIANCE
                 self._factorise(self._compliance)
                 step = self.step()
-            if step.merit_slope >= 0 and self._is_penalty_compliance():
+            # The plain step is sure to descend only with the penalty's own compliance.
+            if (
+                step.merit_slope >= 0
+                and self._compliance == self._state.point.equation_violation / self._weights.r > 0
+            ):
                 self._corrected = False
                 step = self.step()
         if step.u.size >= MANY_SIDES:
@@ -160,11 +162,6 @@ class NewtonSystem:
         return self._compliance < _DEPENDENT_COMPLIANCE and largest(step.y[equations]) > _SUSPECT_JUMP * max(
             1.0, largest(self._state.y)
         )
-
-    def _is_penalty_compliance(self) -> bool:
-        """Only then is the plain step sure to descend."""
-        violation = self._state.point.equation_violation
-        return violation > 0 and self._compliance <= violation / self._weights.r
 
     def _recentred(self, step: Step) -> Step | None:
         """Gondzio's correction: aim the products that block a short step back towards the others."""

@@ -11,7 +11,9 @@ from pyomo_lop.problem.start import BOUND_PUSH
 @dataclass(frozen=True)
 class Parameters:
     rho0: float = option(1e3, "First penalty ρ on the inequalities.", POSITIVE)
-    r0: float = option(1e8, "First penalty r on the equations.", POSITIVE)
+    r0: float = option(
+        1e8, "First penalty r on up to 100 equations. It grows with the square of their number.", POSITIVE
+    )
     nu: float = option(10.0, "Factor ν by which a penalty is raised.", ABOVE_ONE)
     mu_init: float = option(1.0, "First barrier weight τ = μᵖ.", POSITIVE)
     gamma: float = option(0.1, "Factor γ by which the barrier weight falls, at least.", FRACTION)
