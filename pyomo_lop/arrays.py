@@ -151,6 +151,15 @@ class SparseMatrix:
         pattern = self.pattern
         return SparseMatrix(pattern, self.values * weights[pattern.rows] * weights[pattern.columns])
 
+    def on(self, pattern: Pattern) -> SparseMatrix:
+        """On another pattern, outside which it is zero."""
+        if pattern is self.pattern or not pattern.size:
+            return SparseMatrix(pattern, self.values[: pattern.size])
+        own, wanted = (each.rows * each.shape[1] + each.columns for each in (self.pattern, pattern))
+        order = own.argsort(kind="stable")
+        places = order.take(own.searchsorted(wanted, sorter=order), mode="clip")
+        return SparseMatrix(pattern, self.values[places] * (own[places] == wanted))
+
     def diagonal(self) -> Vector:
         pattern = self.pattern
         entries = pattern.rows == pattern.columns

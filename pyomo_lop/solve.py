@@ -117,7 +117,7 @@ def _result(driver: Driver, verdict: Attempt) -> Result:
     return Result(
         status=status,
         message=message(driver, status, verdict),
-        x=x,
+        x=x + 0.0,
         objective=sign * point.objective,
         duals=sign * y + 0.0,
         z_lower=sign * np.maximum(z, 0.0) + 0.0,

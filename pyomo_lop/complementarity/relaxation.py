@@ -47,6 +47,7 @@ class Relaxation:
                 padded(factors.variables, pair.size, 1.0),
             ),
             rounding=None,
+            squares=None,
             names=Names(self._variable_name, self._row_name),
         )
 

@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector
+from pyomo_lop.arrays import SparseMatrix, Vector
 from pyomo_lop.errors import InputError
 from pyomo_lop.expressions import opcodes as op
 from pyomo_lop.expressions.deferred import tape
 from pyomo_lop.expressions.evaluator import WIDE_TERM, Evaluator
 from pyomo_lop.expressions.file import ON_OBJECTIVES, ON_ROWS, ON_VARIABLES, NlFile
+from pyomo_lop.expressions.squares import squared_terms
 from pyomo_lop.nl.asl.evaluator import AslEvaluator
 from pyomo_lop.nl.asl.library import load_library
 from pyomo_lop.nl.asl.suitability import examine
-from pyomo_lop.problem.model import Problem, ScaleFactors
+from pyomo_lop.problem.model import Problem, ScaleFactors, Squares
 
 if TYPE_CHECKING:
     from pyomo_lop.presolve.kinks import Kinks
@@ -47,6 +48,13 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
     on_tape = cache(
         lambda: chosen if isinstance(chosen, tape.NumpyEvaluator) else tape.NumpyEvaluator(nl, libraries)
     )
+    squares = squared_terms(nl) if is_smooth and not is_wide else None
+
+    def gauss_newton(x: Vector) -> SparseMatrix:
+        if squares and squares[1]:
+            return functions.hessian(x, 1.0, np.zeros(nl.m))
+        return on_tape().gauss_newton(x).on(functions.hessian_pattern)
+
     return Problem(
         functions=functions,
         has_hessian=not (is_wide and chosen.has_dense_term),
@@ -66,6 +74,7 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
         describe_undefined=lambda x: describe_undefined(nl, x, libraries),
         magnitudes=cache(lambda: _magnitudes(nl, libraries)),
         rounding=lambda x: on_tape().rounding(x),
+        squares=squares and Squares(*squares, gauss_newton),
         kinks=cache(lambda: _kinks(nl, libraries)) if has_kinks else None,
         long_sums=cache(partial(_long_sums, nl, libraries)) if is_wide and is_smooth else None,
         describe_widest_term=partial(_describe_widest_term, nl),

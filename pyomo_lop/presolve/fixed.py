@@ -24,10 +24,14 @@ class WithoutFixedVariables:
         self._functions = functions = _ReducedFunctions(original, movable)
         kept, pairs, scaling = functions.kept, original.pairs, original.user_scaling
         kept_pairs = movable[pairs.variables]
-        z = original.start_bound_duals
+        z, squares = original.start_bound_duals, original.squares
         self.problem = replace(
             original,
             functions=functions,
+            squares=squares
+            and replace(
+                squares, gauss_newton=lambda x: functions.reduced(squares.gauss_newton(functions.expand(x)))
+            ),
             start=original.start[kept],
             lower=original.lower[kept],
             upper=original.upper[kept],
@@ -98,5 +102,7 @@ class _ReducedFunctions:
         )
 
     def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> SparseMatrix:
-        hessian = self._original.hessian(self.expand(x), objective_weight, row_weights)
+        return self.reduced(self._original.hessian(self.expand(x), objective_weight, row_weights))
+
+    def reduced(self, hessian: SparseMatrix) -> SparseMatrix:
         return SparseMatrix(self.hessian_pattern, hessian.values[self._hessian.entries])

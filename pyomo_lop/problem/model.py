@@ -24,6 +24,11 @@ if TYPE_CHECKING:
     from pyomo_lop.presolve.kinks import Kinks
     from pyomo_lop.presolve.sums import Sums
 
+UNSET = -0.0
+"""The start of a variable that has no value. It acts as 0, and survives scaling. A given 0 has no sign."""
+# Many are coupled only loosely, and in a common trust region the worst would hold up all the others.
+_MOST_PARAMETERS = 100
+
 
 class Functions(Protocol):
     """f, c and their derivatives.
@@ -81,6 +86,16 @@ class ScaleFactors:
     variables: Vector
 
 
+@dataclass(frozen=True)
+class Squares:
+    """An objective that is a weighted sum of squared residuals."""
+
+    count: int
+    are_linear: bool
+    gauss_newton: Callable[[Vector], SparseMatrix]
+    """Its Hessian without the residuals' own curvature."""
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     functions: Functions
@@ -108,6 +123,9 @@ class Problem:
     """Σ|term| for each row, if the rows hold powers or quotients that need positive arguments."""
     rounding: Callable[[Vector], Vector] | None = None
     """A bound on the rounding error of each row and of the objective, where they have derivatives."""
+    squares: Squares | None = None
+    definitions: Pairs = field(default_factory=Pairs)
+    """Variables that should follow these equations from step to step."""
     kinks: Callable[[], Kinks] | None = None
     """Its `abs`, `min` and `max`, if it has any."""
     long_sums: Callable[[bool], Sums | None] | None = None
@@ -126,6 +144,16 @@ class Problem:
     @cached_property
     def equalities(self) -> Mask:
         return self.row_lower == self.row_upper
+
+    @property
+    def is_fit(self) -> bool:
+        """Whether a few parameters are fitted to more data, as all but the defined variables are."""
+        parameters = self.n - len(self.definitions)
+        return self.squares is not None and parameters <= min(self.squares.count, _MOST_PARAMETERS)
+
+    @property
+    def is_unset(self) -> Mask:
+        return np.signbit(self.start) & (self.start == 0)
 
     @property
     def scale_factors(self) -> ScaleFactors:
@@ -171,6 +199,7 @@ class Problem:
             describe_undefined=lambda x: self.describe_undefined(x[: self.n]),
             magnitudes=lambda: None,
             rounding=None,
+            squares=None,
         )
 
     def violation(self, rows: Vector) -> Vector:

@@ -29,6 +29,7 @@ def _with_sense_reversed(problem: Problem) -> Problem:
     return replace(
         problem,
         functions=_NegatedObjective(problem.functions),
+        squares=None,
         maximise=not problem.maximise,
         start_duals=None if y is None else -y,
         start_bound_duals=None if z is None else -z,

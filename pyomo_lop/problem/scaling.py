@@ -32,6 +32,9 @@ def gradient_factors(problem: Problem, x: Vector) -> ScaleFactors:
     if has_grown := largest(x) > _LARGEST_VARIABLE:
         units = np.exp2(np.round(np.log2(np.maximum(np.abs(x), 1.0))))
         gradient, slopes = gradient * units, slopes * units[pattern.columns]
+    if defined := problem.definitions:  # A definition is in the unit of what it defines.
+        is_given = np.isin(pattern.rows, defined.rows) & ~np.isin(pattern.columns, defined.variables)
+        slopes = slopes * ~is_given
     sizes = np.append(pattern.row_maxima(slopes), largest(gradient))
     factors = _LARGEST_GRADIENT / np.maximum(sizes, _LARGEST_GRADIENT)
     small = (
@@ -113,9 +116,15 @@ class Scaled:
     def _scaled_problem(self) -> Problem:
         original, factors = self.original, self.factors
         y, z = original.start_duals, original.start_bound_duals
+        squares, weights = original.squares, factors.objective**0.5 / factors.variables
         return replace(
             original,
             functions=_ScaledFunctions(original.functions, factors, self.original_point),
+            squares=squares
+            and replace(
+                squares,
+                gauss_newton=lambda x: squares.gauss_newton(self.original_point(x)).congruent(weights),
+            ),
             start=original.start * factors.variables,
             lower=original.lower * factors.variables,
             upper=original.upper * factors.variables,

@@ -9,10 +9,12 @@ import numpy as np
 
 from pyomo_lop.arrays import Vector
 from pyomo_lop.driver import Driver, GiveUp
+from pyomo_lop.methods.equations import is_system_of_equations
 from pyomo_lop.methods.registry import Iterates
 from pyomo_lop.options import Options
 from pyomo_lop.presolve.fixed import WithoutFixedVariables
 from pyomo_lop.presolve.singletons import WithSingletonsAsBounds
+from pyomo_lop.problem.definitions import with_definitions
 from pyomo_lop.problem.model import Iterate, Problem, ScaleFactors
 from pyomo_lop.problem.scaling import Scaled
 from pyomo_lop.result import Attempt
@@ -57,9 +59,9 @@ def _reduced_iterates(problem: Problem, method: Iterates, options: Options) -> I
     if not reduced.problem.n:
         yield Iterate(problem.lower, np.zeros(problem.m))
         return
-    factors = reduced.problem.user_scaling
-    if factors is None or options.scaling == "none":
-        yield from map(reduced.restore, method(reduced.problem, options))
-    else:
-        scaled = Scaled(reduced.problem, factors)
-        yield from map(reduced.restore, map(scaled.restore, method(scaled.problem, options)))
+    problem = (
+        reduced.problem if is_system_of_equations(reduced.problem) else with_definitions(reduced.problem)
+    )
+    factors = problem.user_scaling
+    scaled = Scaled(problem, factors) if factors and options.scaling != "none" else Scaled.identity(problem)
+    yield from map(reduced.restore, map(scaled.restore, method(scaled.problem, options)))

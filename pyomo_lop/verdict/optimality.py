@@ -233,7 +233,9 @@ class OptimalityTest:
         steepest = max(1.0, highest(terms / self._unit_slopes))
         of_rows = gap = 0.0
         if problem.m:
-            y, of_rows, gap = _row_products(problem, rows, y, row_sizes, unit)
+            y, of_rows, gap, bought = _row_products(problem, rows, y, row_sizes, unit)
+            # At a cusp the slightest violation buys much. That keeps a point from being more than acceptable.
+            gap += min(bought, 10 * self.tol * self.room * scale)
             slopes = gradient - jacobian.transpose_dot(y)
             terms = terms + jacobian.absolute().transpose_dot(np.abs(y))
         residuals = np.abs(slopes)
@@ -257,8 +259,8 @@ class OptimalityTest:
 
 def _row_products(
     problem: Problem, rows: Vector, y: Vector, sizes: Vector, unit: float
-) -> tuple[Vector, float, float]:
-    """y without the entries that point at an absent side, the largest error, and the sum of the products."""
+) -> tuple[Vector, float, float, float]:
+    """y less what points at an absent side, the largest error, and the products of met and violated rows."""
     distances = np.abs(rows - np.where(y > 0, problem.row_lower, problem.row_upper))
     sideless = np.isinf(distances)
     if np.count_nonzero(sideless):
@@ -267,7 +269,8 @@ def _row_products(
     products = multipliers * np.maximum(distances - ROUNDING * sizes, 0.0)
     errors = products / np.maximum(multipliers * sizes, unit)
     errors[problem.equalities] = 0.0
-    return y, highest(errors), float(np.add.reduce(products))
+    bought = dot(products, 1.0 * (problem.violation(rows) != 0))
+    return y, highest(errors), max(float(np.add.reduce(products)) - bought, 0.0), bought
 
 
 def _inner_terms(problem: Problem, x: Vector, y: Vector, magnitudes: Vector) -> Vector | float:

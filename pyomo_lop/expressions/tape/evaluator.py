@@ -15,11 +15,13 @@ from pyomo_lop.arrays import Mask, Pattern, SparseMatrix, Vector, all_finite
 from pyomo_lop.expressions.evaluator import Evaluator
 from pyomo_lop.expressions.file import NlFile
 from pyomo_lop.expressions.indexing import some, where
+from pyomo_lop.expressions.opcodes import COPY
 from pyomo_lop.expressions.tape import faults, outer_products
 from pyomo_lop.expressions.tape.gradients import Gradients
 from pyomo_lop.expressions.tape.graph import Level, build_graph
 from pyomo_lop.expressions.tape.hessian import Curvatures, Hessian
 from pyomo_lop.expressions.tape.linear_map import LinearMap, linear_map
+from pyomo_lop.expressions.tape.operators import OPERATORS
 from pyomo_lop.expressions.tape.rounding import running_error
 from pyomo_lop.expressions.undefined import GRADIENT, HESSIAN, VALUE, Fault, UndefinedError
 
@@ -109,6 +111,16 @@ class NumpyEvaluator(Evaluator):
         """A bound on the rounding error of each row, and then of the objective."""
         self.derivatives(x)
         return running_error(self._graph, self.nl.linear, self._state, self._partials)
+
+    @np.errstate(all="ignore")
+    def gauss_newton(self, x: Vector) -> SparseMatrix:
+        """The objective's Hessian with the curvature of its outermost functions only."""
+        self.derivatives(x)
+        passing = np.zeros(self._partials.size)
+        for batch in self._graph.batches:
+            passing[batch.slots] = batch.operator is OPERATORS[COPY]
+        weights = self._hessian.weights(passing, self._sign, np.zeros(self.nl.m), careful=True)
+        return SparseMatrix(self.hessian_pattern, self._hessian.evaluate(weights))
 
     def _sweep(self, x: Vector) -> Vector:
         state = self._state

@@ -22,6 +22,8 @@ Inverse = Callable[[Vector], Vector]
 
 # A variable that has fallen to this share of its largest value is on its way to zero, and needs no digits.
 _VANISHING = 1e-2
+# What an earlier solve has left of a zero is no size.
+_LEFTOVER = 1e-15
 # The first only stands for the pseudo-inverse. The others turn the step towards steepest descent.
 _RANK_DAMPING, _DAMPINGS = 1e-7, (1e-3, 1e-1, 10.0)
 # A huge step betrays a singular matrix if its own residual changes it by this share.
@@ -84,7 +86,7 @@ class Linearisation:
         changes, units = terms[pattern.rows] / sizes.values, np.full(x.size, np.inf)
         np.minimum.at(units, pattern.columns, np.where(changes > 0, changes, np.inf))
         units = np.maximum(np.where(units < np.inf, units, np.abs(x)), _VANISHING * peaks)
-        self.units = np.where(units > 0, units, 1.0)
+        self.units = np.where(units > _LEFTOVER, units, 1.0)
         slopes = slopes * self.units[pattern.columns]
         row_units = pattern.row_maxima(slopes)
         self.row_units = np.where(row_units > 0, row_units, np.where(terms > 0, terms, 1.0))

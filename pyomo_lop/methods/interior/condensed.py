@@ -35,16 +35,22 @@ class Changes(NamedTuple):
 
 class CondensedSystem:
     def __init__(
-        self, kkt: KktSystem, sides: Sides, equations: Indices, state: State[Any], stiffness: Vector
+        self,
+        kkt: KktSystem,
+        sides: Sides,
+        equations: Indices,
+        state: State[Any],
+        stiffness: Vector,
+        damping: Vector | float = 0.0,
     ) -> None:
         self._kkt, self._sides, self._equations, self._state = kkt, sides, equations, state
         self._primal, row_stiffness = sides.total(stiffness)
         # Along a null direction, the rounding of a slope would send the step anywhere.
         terms = np.abs(state.gradient) + state.jacobian.absolute().transpose_dot(np.abs(state.y))
-        self._primal = self._primal + _PROXIMITY * terms / np.maximum(np.abs(state.point.x), 1.0)
+        self._primal = self._primal + damping + _PROXIMITY * terms / np.maximum(np.abs(state.point.x), 1.0)
         self._compliance = 1 / np.maximum(row_stiffness, _NO_STIFFNESS)
 
-    def factorise(self, hessian: SparseMatrix | None, compliance: float, least_shift: float) -> None:
+    def factorise(self, hessian: SparseMatrix | None, compliance: Vector | float, least_shift: float) -> None:
         """`compliance` is that of the equations."""
         self._compliance[self._equations] = compliance
         self._kkt.factorise(hessian, self._state.jacobian, self._primal, self._compliance, least_shift)

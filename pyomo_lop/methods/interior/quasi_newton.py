@@ -32,7 +32,11 @@ def with_curvature(problem: Problem, options: Options) -> Problem:
     """The problem itself if it has a Hessian. Otherwise each call for one learns from the step before it."""
     if problem.has_hessian:
         return problem
-    return replace(problem, functions=_LimitedMemory(problem.functions, options.limited_memory_max_history))
+    return replace(
+        problem,
+        functions=_LimitedMemory(problem.functions, options.limited_memory_max_history),
+        squares=None,
+    )
 
 
 class _Slopes(NamedTuple):

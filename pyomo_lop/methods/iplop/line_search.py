@@ -12,11 +12,13 @@ import numpy as np
 
 from pyomo_lop.arrays import EPSILON, dot, largest, norm
 from pyomo_lop.errors import EvaluationError
+from pyomo_lop.methods.interior.barrier import positive_gaps
 from pyomo_lop.methods.interior.sides import step_to_boundary
 from pyomo_lop.methods.interior.state import State
 from pyomo_lop.methods.iplop.merit import Merit, Point, Weights
 from pyomo_lop.methods.iplop.newton import NewtonSystem, Step
 from pyomo_lop.methods.iplop.parameters import Parameters
+from pyomo_lop.problem.definitions import Definitions
 
 # Ten such steps do the work of one.
 SHORT_STEP = 0.1
@@ -29,6 +31,8 @@ _FILTER_MARGIN = 1e-5
 # An extended step leaves its multipliers behind, so it keeps well clear of the bounds.
 _LONGEST, _SHARE_OF_GAP = 128.0, 0.9
 _ROUNDING = 10 * EPSILON
+# A trial point predicts its defined variables well, or else its step is too long.
+_MOST_FOLLOWING_STEPS = 6
 
 
 class Move(NamedTuple):
@@ -53,11 +57,14 @@ class LineSearch:
         self._small_violation = 1e-4 * max(1.0, first_violation)
         self._filter: list[tuple[float, float]] = []
         self._filter_tau = 0.0
+        defined = merit.problem.definitions
+        self._definitions = Definitions(merit.problem, defined) if defined else None
 
     def search(self, state: State[Point], system: NewtonSystem, step: Step, weights: Weights) -> Move | None:
         point, parameters = state.point, self._parameters
         if weights.tau != self._filter_tau:
             self._filter, self._filter_tau = [], weights.tau
+        self._inverse = self._definitions and self._definitions.inverse(state.jacobian)
         length = step_length(step.primal_room, weights.tau)
         shortest = _ROUNDING / max(largest(step.x / (1 + np.abs(point.x))), EPSILON)
         if step.merit_slope >= 0:
@@ -96,6 +103,12 @@ class LineSearch:
     def _trial(self, point: Point, step: Step, length: float, weights: Weights) -> Point | None:
         x = self._merit.problem.clip(point.x + length * step.x)
         gaps, relaxations = point.gaps + length * step.gaps, point.relaxations + length * step.relaxations
+        if (
+            self._definitions
+            and (followed := self._definitions.solved(x, _MOST_FOLLOWING_STEPS, self._inverse)) is not None
+        ):
+            sides, x = self._merit.sides, followed
+            gaps[sides.bounds] = positive_gaps(sides, sides.slacks(x, point.rows))[sides.bounds]
         try:
             return self._merit.at(x, gaps, relaxations, weights)
         except EvaluationError:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from pyomo_lop.methods.interior.first_point import first_multipliers, least_gaps
 from pyomo_lop.methods.interior.loop import barrier_iterates
 from pyomo_lop.methods.interior.run import Restart, Run
 from pyomo_lop.methods.interior.state import State, state_at
+from pyomo_lop.methods.iplop.fitting import TrustRegion, is_nonlinear_fit
 from pyomo_lop.methods.iplop.line_search import SHORT_STEP, LineSearch, Move, step_length
 from pyomo_lop.methods.iplop.merit import Merit, Point, Weights
 from pyomo_lop.methods.iplop.newton import NewtonSystem, Step
@@ -50,17 +52,26 @@ class _Iplop:
             merit, self._parameters, run.schedule(self._parameters.gamma, _SOLVED_WITHIN)
         )
         self._line_search = LineSearch(merit, self._parameters, self.state.point.violation)
-        self._safeguards = Safeguards(merit, run.options.tol, run.is_first)
+        self._safeguards = Safeguards(merit, run.options.tol)
+        problem = merit.problem
+        self._region = (
+            TrustRegion(problem, run.kkt, problem.start_duals is not None)
+            if is_nonlinear_fit(problem)
+            else None
+        )
         self._move: Move | None = None
 
     def advance(self, hessian: SparseMatrix | None, least_shift: float) -> Restart | None:
         merit, state, parameters = self._merit, self.state, self._parameters
         steered = self._steering.before_step(state, self._weights, self._move)
+        if self._region and self._region.has_held_back:  # Its small promise is no sign of the path.
+            steered = steered._replace(tau=max(steered.tau, self._weights.tau))
         for _ in range(1 + _MOST_RAISES):
             if steered != self._weights:
                 self._weights, state.point = steered, merit.reweighted(state.point, steered)
             weights = self._weights
-            system = NewtonSystem(self._kkt, merit, state, hessian, weights, parameters.gamma1, least_shift)
+            newton = partial(self._newton, least_shift)
+            system = self._region.system(newton, state, hessian) if self._region else newton(hessian, 0.0)
             step = system.descent_step()
             steered = self._steering.after_step(state.point, step, weights, self._move)
             if steered == weights:
@@ -68,6 +79,8 @@ class _Iplop:
 
         step, move = self._search(system, step)
         self._move = move
+        if self._region:
+            self._region.update(state.point, move)
         if restart := self._safeguards.check(state, step, move, weights, self._kkt.shift):
             return restart
         if move:
@@ -75,6 +88,14 @@ class _Iplop:
             y = state.y + move.length * move.step.y
             self.state = state_at(merit.problem, merit.sides, move.point, y, u)
         return None
+
+    def _newton(
+        self, least_shift: float, hessian: SparseMatrix | None, damping: Vector | float
+    ) -> NewtonSystem:
+        share = self._parameters.gamma1
+        return NewtonSystem(
+            self._kkt, self._merit, self.state, hessian, self._weights, share, least_shift, damping
+        )
 
     def _search(self, system: NewtonSystem, step: Step) -> tuple[Step, Move | None]:
         """A step that is refused may be at fault only for being inexact, and is then solved for again."""

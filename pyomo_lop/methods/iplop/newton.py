@@ -64,6 +64,7 @@ class NewtonSystem:
         weights: Weights,
         largest_share: float,
         least_shift: float,
+        damping: Vector | float,
     ) -> None:
         self._merit, self._state, self._weights = merit, state, weights
         sides, point, u = merit.sides, state.point, state.u
@@ -80,10 +81,10 @@ class NewtonSystem:
             self._widths[sides.rows] += row_u * self._elasticities
             self._targets[sides.rows] += row_u * self._elasticities * self._slopes
         self._stiffness = u / self._widths
-        self._system = CondensedSystem(kkt, sides, merit.equations, state, self._stiffness)
+        self._system = CondensedSystem(kkt, sides, merit.equations, state, self._stiffness, damping)
         self._compliance = point.equation_violation / weights.r
         self._factorise = partial(self._system.factorise, hessian, least_shift=least_shift)
-        self._factorise(self._compliance)
+        self._factorise(self._compliance * self._merit.may_yield)
         self._corrected = True
 
     def descent_step(self) -> Step:
@@ -92,7 +93,7 @@ class NewtonSystem:
         if self._merit.equations.size:
             if self._rows_look_dependent(step):
                 self._compliance = _DEPENDENT_COMPLIANCE
-                self._factorise(self._compliance)
+                self._factorise(self._compliance * self._merit.may_yield)
                 step = self.step()
             # The plain step is sure to descend only with the penalty's own compliance.
             if (
@@ -158,8 +159,8 @@ class NewtonSystem:
         )
 
     def _rows_look_dependent(self, step: Step) -> bool:
-        equations = self._merit.equations
-        return self._compliance < _DEPENDENT_COMPLIANCE and largest(step.y[equations]) > _SUSPECT_JUMP * max(
+        jump = largest(step.y[self._merit.equations] * self._merit.may_yield)
+        return self._compliance < _DEPENDENT_COMPLIANCE and jump > _SUSPECT_JUMP * max(
             1.0, largest(self._state.y)
         )
 

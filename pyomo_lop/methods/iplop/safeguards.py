@@ -12,9 +12,6 @@ from pyomo_lop.methods.iplop.merit import Merit, Point, Weights
 from pyomo_lop.methods.iplop.newton import Step
 from pyomo_lop.methods.iplop.steering import remaining_violations
 
-# If equations fix most variables and the very first step is this short, the start says too little about them.
-# Large problems of that shape are discretisations, whose first guess is worth more than early feasibility.
-_MOSTLY, _JAMMED, _SMALL = 0.8, 1e-2, 200
 # A few poor steps are normal far from a solution, and both remedies lose the multipliers.
 _MOST_STRUGGLES, _MOST_RUNAWAYS = 8, 10
 # Multipliers this far above the objective's gradient show that the rows are dependent, or in conflict.
@@ -22,20 +19,17 @@ _RUNAWAY_MULTIPLIER, _HOPELESS_MULTIPLIER = 1e6, 1e10
 
 
 class Safeguards:
-    def __init__(self, merit: Merit, tol: float, is_first: bool) -> None:
+    def __init__(self, merit: Merit, tol: float) -> None:
         self._merit = merit
         self._tol = tol
-        n = merit.problem.n
-        self._may_jam = is_first and n <= _SMALL and merit.equations.size >= _MOSTLY * n
         self._struggles = self._runaways = 0
         self._violation_to_beat = math.inf
 
     def check(
         self, state: State[Point], step: Step, move: Move | None, weights: Weights, shift: float
     ) -> Restart | None:
-        is_jammed, self._may_jam = self._may_jam and move and move.length < _JAMMED, False
         if state.point.violation > 0 and self._is_infeasible(state, weights):
-            if move is None or is_jammed or self._struggle(state, step, move, weights) >= _MOST_STRUGGLES:
+            if move is None or self._struggle(state, step, move, weights) >= _MOST_STRUGGLES:
                 return Restart.RESTORATION
         elif move is not None and self._runaway(state, move, shift) >= _MOST_RUNAWAYS:
             return Restart.COLD

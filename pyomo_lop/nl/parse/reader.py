@@ -17,7 +17,7 @@ from pyomo_lop.nl.parse.segments import Segments
 from pyomo_lop.nl.parse.sparsity import read_sparsity
 from pyomo_lop.nl.parse.tables import read_bounds, read_functions, read_start, read_suffixes
 from pyomo_lop.nl.parse.text import read_text
-from pyomo_lop.problem.model import Names
+from pyomo_lop.problem.model import UNSET, Names
 
 
 def read_nl(
@@ -60,7 +60,7 @@ def read_nl(
         linear=linear,
         linear_outputs=linear_outputs,
         maximise=maximise,
-        start=np.zeros(n) if start is None else start,
+        start=np.full(n, UNSET) if start is None else start,
         lower=lower[:n],
         upper=upper[:n],
         row_lower=lower[n:],

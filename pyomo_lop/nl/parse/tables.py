@@ -11,7 +11,7 @@ from pyomo_lop.errors import listing, printable
 from pyomo_lop.expressions.file import ON_OBJECTIVES, ON_ROWS, ON_VARIABLES, ExternalFunction
 from pyomo_lop.expressions.indexing import some, where
 from pyomo_lop.nl.parse.segments import Segments
-from pyomo_lop.problem.model import Pairs
+from pyomo_lop.problem.model import UNSET, Pairs
 
 # As in Ipopt, for which models write 1e19 or 1e20 to mean no bound.
 INFINITE_BOUND = 1e19
@@ -86,10 +86,12 @@ def read_start(segments: Segments, key: str, size: int, name: Callable[[int], st
     segment = segments.only(key)
     if segment is None or not segments.table_lengths[segment]:
         return None
-    return _vector(segments, segment, size, lambda index: f"the starting value for {name(index)}")
+    return _vector(segments, segment, size, lambda index: f"the starting value for {name(index)}", UNSET)
 
 
-def _vector(segments: Segments, segment: int, size: int, describe: Callable[[int], str]) -> Vector:
+def _vector(
+    segments: Segments, segment: int, size: int, describe: Callable[[int], str], missing: float = 0.0
+) -> Vector:
     lines = segments.table(segment)
     indices, values = segments.entries(lines, size, "index")
     segments.forbid(
@@ -97,8 +99,8 @@ def _vector(segments: Segments, segment: int, size: int, describe: Callable[[int
         lines,
         lambda k: f"{describe(indices[k])} is {'NaN' if np.isnan(values[k]) else 'infinite'}",
     )
-    vector = np.zeros(size)
-    vector[indices] = values
+    vector = np.full(size, missing)
+    vector[indices] = values + 0.0
     return vector
 
 

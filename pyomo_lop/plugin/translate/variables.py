@@ -17,6 +17,7 @@ from pyomo_lop.nl.parse.tables import with_infinite_bounds
 from pyomo_lop.plugin import private
 from pyomo_lop.plugin.translate.components import OnIntegers, name_of, refuse_integers
 from pyomo_lop.plugin.translate.walker import Walker
+from pyomo_lop.problem.model import UNSET
 
 _PLAIN = frozenset((float, int, np.float64))
 # Pyomo's writer lets a fixed value lie this far outside its variable's bounds.
@@ -35,7 +36,10 @@ def numbers(terms: Sequence[Any], missing: float) -> Vector:
 
 
 def start_of(variables: list[Any]) -> Vector:
-    start = numbers(list(map(attrgetter("value"), variables)), 0.0)
+    values = list(map(attrgetter("value"), variables))
+    start = numbers(values, 0.0) + 0.0
+    if None in values:
+        start[[each is None for each in values]] = UNSET
     if not all_finite(start):
         variable = variables[np.isfinite(start).argmin()]
         raise InputError(

@@ -1,0 +1,59 @@
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from core_support import build, solve, values
+
+from pyomo_lop import Status
+
+
+@pytest.mark.parametrize("start", [None, 0.5])
+def test_two_points_part_from_equal_starts(start):
+    m = build(
+        [start, start, None],
+        lambda x, y, d: d,
+        lambda x, y, d: (x - y) ** 2 >= d,
+        bounds=(0, 1),
+        sense=pyo.maximize,
+    )
+    m.x[2].setub(None)
+    result = solve(m)
+    assert result.status is Status.OPTIMAL and result.objective == pytest.approx(1)
+
+
+@pytest.mark.parametrize("count", [3, 4])
+def test_points_spread_over_a_square_from_equal_starts(count):
+    def apart(i, j):
+        return lambda d, *p: (p[2 * i] - p[2 * j]) ** 2 + (p[2 * i + 1] - p[2 * j + 1]) ** 2 >= d
+
+    rows = [apart(i, j) for i in range(count) for j in range(i)]
+    result = solve(build([None] * (2 * count + 1), lambda d, *_: d, *rows, bounds=(0, 2), sense=pyo.maximize))
+    assert result.status is Status.OPTIMAL and result.objective > 0.9
+
+
+def test_a_cusp_between_two_rows():
+    result = solve(m := build([1, 1], lambda x, y: x, lambda x, y: y <= x**3, lambda x, y: y >= -(x**3)))
+    assert result.status in (Status.OPTIMAL, Status.ACCEPTABLE) and result.iterations < 1000
+    assert values(m) == pytest.approx([0, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize("first", [0, 1e-32])
+def test_a_trace_in_the_start_does_not_hold_newton_back(first):
+    m = build([0, first], None, lambda h, v: h == 2, lambda h, v: v == pyo.Expr_if(h >= 1, h - 1, 0))
+    result = solve(m, method="newton")
+    assert result.status is Status.OPTIMAL and result.iterations <= 2 and values(m) == [2, 1]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_solution_far_from_the_start_is_found_within_the_box(seed):
+    """The rows have many local minima of their violation, and a root somewhere in the box."""
+    random = np.random.default_rng(seed)
+    root, rates = random.uniform(-8, 8, 3), random.uniform(0.5, 1.0, (2, 3))
+
+    def row(k):
+        def body(*x):
+            return sum(pyo.cos(r * v) + 0.1 * v for r, v in zip(rates[k], x, strict=True))
+
+        return lambda *x: body(*x) == body(*root)
+
+    m = build([None] * 3, lambda *x: sum(x), row(0), row(1), bounds=(-10, 10))
+    assert solve(m).status is Status.OPTIMAL
