@@ -32,7 +32,8 @@ def least_multipliers(
         y, is_held = margins.point.y, system.active.is_held
         if largest(y * margins.sizes[n:]) <= moderate:
             break
-        change = system.multipliers(x, system.multipliers(x, np.zeros(problem.m))) - y
+        least = system.multipliers(x, system.multipliers(x, np.zeros(problem.m)))
+        change = least - y
         if largest(change * margins.sizes[n:]) <= moderate / 10:
             break
         sides = np.where(margins.is_lower, 1.0, -1.0) * (is_held & ~margins.is_equation)
@@ -42,7 +43,7 @@ def least_multipliers(
         )
         length = min(max(rooms.min(), 0.0), 1.0)
         is_held = is_held & (rooms > length + ROUNDING)
-        point = test.assess(x, (y + length * change) * is_held[n:])
+        point = test.assess(x, (least - (1 - length) * change) * is_held[n:])
         if not point.error <= max(margins.point.error, test.tol / 100):
             break
         margins = Margins(test, point)

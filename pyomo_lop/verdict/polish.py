@@ -41,12 +41,14 @@ def polish(test: OptimalityTest, margins: Margins, options: Options, wanted: flo
         try:
             x, y, step, overshoot = _converge(test, point, system)
             after = Margins(test, _assessed(test, x, y, wanted))
+            if after.point.infeasibility <= wanted:
+                after, system = least_multipliers(test, after, system, options)
         except EvaluationError:
             break
         pulls_away = active.is_held & ~after.is_equation & (after.forces < -test.tol)
         if after.point.error <= wanted and not (pulls_away.any() or _is_uphill(margins, after)):
             if guess == _MOST_GUESSES or largest((x - point.x) / test.reach(x)) <= _NEAR:
-                return Polished(*least_multipliers(test, after, system, options), step)
+                return Polished(after, system, step)
             margins, point = after, after.point
             first = system = ActiveSystem(test.problem, margins, active := margins.active_set(), options)
             continue

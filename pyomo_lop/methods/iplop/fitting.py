@@ -2,8 +2,8 @@
 
 Far from the solution the residuals' own curvature misleads, so it is left out until the objective falls
 slowly. And a long step can land on a plateau, where an exponential has died out, with a lower objective and
-no way back. So a damping λ·Σ(Δxⱼ/sizeⱼ)², as in Levenberg and Marquardt's method, keeps the relative change of
-the parameters within a radius. The line search still has the last word.
+no way back. So a damping λ·Σ(Δxⱼ/sizeⱼ)², as in Levenberg and Marquardt's method, keeps the relative change
+of the parameters within a radius. The line search still has the last word.
 """
 
 from __future__ import annotations

@@ -64,7 +64,7 @@ class LineSearch:
         point, parameters = state.point, self._parameters
         if weights.tau != self._filter_tau:
             self._filter, self._filter_tau = [], weights.tau
-        self._inverse = self._definitions and self._definitions.inverse(state.jacobian)
+        self._inverse = self._definitions.inverse(state.jacobian) if self._definitions else None
         length = step_length(step.primal_room, weights.tau)
         shortest = _ROUNDING / max(largest(step.x / (1 + np.abs(point.x))), EPSILON)
         if step.merit_slope >= 0:
