@@ -175,7 +175,9 @@ def _directions(state: _State) -> Iterator[_Direction]:
         return
     reach = state.longest(predictor, 1.0)
     predicted = float(np.mean((state.s + reach * predictor.s) * (state.w + reach * predictor.w)))
-    yield state.direction(state.mu * min(1.0, predicted / state.mu) ** 3 - predictor.s * predictor.w)
+    # The predictor's second-order term counts only as far as it can go. The whole of a blocked one is huge.
+    second_order = reach * predictor.s * predictor.w
+    yield state.direction(state.mu * min(1.0, predicted / state.mu) ** 3 - second_order)
     yield state.direction(_CENTRING * state.mu)
 
 
