@@ -194,5 +194,5 @@ def _overpays(state: State[Point], trial: Point, move: Move, weights: Weights) -
     """Whether the objective rises far beyond what the multipliers say that feasibility is worth."""
     point = state.point
     rise = trial.barrier_objective - point.barrier_objective
-    expected = move.length * abs(move.step.barrier_slope) + weights.tau + 1e-8 * abs(point.barrier_objective)
+    expected = move.length * max(move.step.barrier_slope, 0.0) + weights.tau + 1e-8 * abs(point.barrier_objective)
     return rise > 10 * expected and rise > 10 * (expected + norm(state.y + move.step.y) * point.violation)
