@@ -139,7 +139,7 @@ class LineSearch:
         point, step, length = state.point, move.step, move.length
         if not trial.violation <= self._largest_violation or _overpays(state, trial, move, weights):
             return False
-        if trial.violation > max(10 * point.violation, self._small_violation) and _is_bought(
+        if trial.violation > max(point.violation, self._small_violation) and self._is_bought(
             state, trial, move
         ):
             return False
@@ -153,6 +153,12 @@ class LineSearch:
             )
         )
         return passes and self._merit.problem.is_differentiable(trial.x)
+
+    def _is_bought(self, state: State[Point], trial: Point, move: Move) -> bool:
+        """Whether the objective falls by less than the multipliers say that the new violation is worth."""
+        point, prices = state.point, np.abs(state.y + move.length * move.step.y)
+        before, after = (np.abs(self._merit.problem.violation(each.rows)) for each in (point, trial))
+        return dot(prices, after - before) > max(point.barrier_objective - trial.barrier_objective, 0.0)
 
     def _filter_accepts(self, point: Point, trial: Point, slope: float, length: float) -> bool:
         """Wächter and Biegler's rules, with their exponents."""
@@ -183,16 +189,11 @@ def _is_below_noise(point: Point, step: Step) -> bool:
     )
 
 
-def _is_bought(state: State[Point], trial: Point, move: Move) -> bool:
-    """Whether the objective falls by less than the multipliers say that the new violation is worth."""
-    point, prices = state.point, np.abs(state.y + move.length * move.step.y)
-    cost = dot(prices, np.abs(trial.residuals) - np.abs(point.residuals))
-    return cost > max(point.barrier_objective - trial.barrier_objective, 0.0)
-
-
 def _overpays(state: State[Point], trial: Point, move: Move, weights: Weights) -> bool:
     """Whether the objective rises far beyond what the multipliers say that feasibility is worth."""
     point = state.point
     rise = trial.barrier_objective - point.barrier_objective
-    expected = move.length * max(move.step.barrier_slope, 0.0) + weights.tau + 1e-8 * abs(point.barrier_objective)
-    return rise > 10 * expected and rise > 10 * (expected + norm(state.y + move.step.y) * point.violation)
+    expected = (
+        move.length * max(move.step.barrier_slope, 0.0) + weights.tau + 1e-8 * abs(point.barrier_objective)
+    )
+    return rise > 10 * expected and rise > 10 * expected + 2 * norm(state.y + move.step.y) * point.violation
