@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +35,17 @@ Resume = Callable[[Vector], Iterator[Iterate]]
 """Runs the method of an attempt again, from a point below the saddle point that it had reached."""
 
 
+Watcher = Callable[[Vector, Vector], bool]
+"""Sees both ends of each step that fails to halve the error, and says whether kinks hold the solve up."""
+
+
+class HeldUp(Exception):
+    """Ends all attempts, up to the router that set this watcher."""
+
+    def __init__(self, watcher: Watcher) -> None:
+        self.watcher = watcher
+
+
 @dataclass
 class Ledger:
     """What a solve has used and done so far."""
@@ -43,6 +54,7 @@ class Ledger:
     iterations: int = 0
     attempts: list[Attempt] = field(default_factory=list)
     history: list[Progress] = field(default_factory=list)
+    watchers: list[Watcher] = field(default_factory=list)
     started: float = field(default_factory=time.perf_counter)
 
     @property
@@ -58,8 +70,11 @@ class _Plateau:
         self._error_to_halve = self._objective_to_beat = math.inf
         self._idle = 0
 
+    def is_idle(self, point: Assessment) -> bool:
+        return not point.error <= self._error_to_halve / 2
+
     def is_reached(self, point: Assessment) -> bool:
-        if point.error <= self._error_to_halve / 2 or point.objective < self._objective_to_beat:
+        if not self.is_idle(point) or point.objective < self._objective_to_beat:
             self._error_to_halve, self._idle = min(self._error_to_halve, point.error), 0
             size = max(point.objective_scale, abs(point.objective))
             self._objective_to_beat = point.objective - self._options.tol * size
@@ -110,6 +125,11 @@ class Driver:
             return self.out_of_time
         return None
 
+    def cut_short(self, verdict: Attempt) -> Attempt | None:
+        """The verdict with the status of the limit, if one is reached."""
+        limit = self.limit_reached()
+        return limit and replace(verdict, status=limit[0], reason=limit[1])
+
     @property
     def deadline(self) -> float:
         return self.ledger.started + self.options.time_limit
@@ -133,6 +153,21 @@ class Driver:
         self.consider(iterate)
         self.incumbent.best = self.best or previous
 
+    def conclude(self, verdict: Attempt, side: Driver, point: Assessment) -> Attempt:
+        """Take over the verdict and the point of a smooth form, whose first parts are this problem's."""
+        x, y, z = point.x[: self.problem.n], point.y[: self.problem.m], point.z[: self.problem.n]
+        if verdict.status is Status.INFEASIBLE and self.has_met_feasibility:
+            return replace(verdict, status=Status.FAILURE, reason="the smooth form lost the feasible points")
+        if verdict.status not in (Status.OPTIMAL, Status.ACCEPTABLE, Status.UNBOUNDED):
+            self.consider(Iterate(x, y))
+            return verdict
+        smooth = point.smooth or (side.test, point)
+        with np.errstate(all="ignore"), suppress(EvaluationError), own_deadline(math.inf):
+            objective = self.problem.functions.values(x)[0]
+            self.incumbent.best = point._replace(x=x, y=y, z=z, objective=objective, smooth=smooth)
+            return verdict
+        return replace(verdict, status=Status.FAILURE, reason="the smooth form left the functions' domain")
+
     def follow(
         self,
         method: str,
@@ -145,13 +180,15 @@ class Driver:
         With `resume`, it goes on from any feasible point that is known to be lower than its last.
         """
         self.ledger.report.attempt(method)
-        first_iteration = self.iterations
+        first_iteration, held_up = self.iterations, None
         set_deadline(self.deadline)
         try:
             with np.errstate(all="ignore"):
                 status, reason = self._until_minimum(method, iterates, give_up, resume)
         except Halt as halt:
             status, reason = halt.status, halt.reason
+        except HeldUp as error:
+            status, reason, held_up = Status.FAILURE, "kinks hold the method up", error
         except (EvaluationError, SingularSystem) as error:
             status, reason = Status.FAILURE, str(error)
         except OutOfTime:
@@ -166,6 +203,8 @@ class Driver:
         self.attempts.append(attempt)
         if reason:
             self.ledger.report.note(f"{status.value}: {reason}")
+        if held_up:
+            raise held_up
         return attempt
 
     def _until_minimum(
@@ -198,7 +237,7 @@ class Driver:
     ) -> Assessment:
         """The first point that is optimal, or acceptable and not improving. Raises Halt at any other end."""
         divergence, plateau = Divergence(self.test), _Plateau(self.options)
-        tol, nearest = self.options.tol, None
+        tol, nearest, previous = self.options.tol, None, self.problem.start
         try:
             for count, iterate in enumerate(iterates):
                 self.ledger.iterations += count > 0
@@ -230,6 +269,10 @@ class Driver:
                     raise Halt(*limit)
                 if nearest is None or point.error <= nearest.error:
                     nearest = point
+                for watcher in self.ledger.watchers:
+                    if count and plateau.is_idle(point) and watcher(previous, point.x):
+                        raise HeldUp(watcher)
+                previous = point.x
                 if plateau.is_reached(point):
                     raise Halt(Status.FAILURE, "the error no longer falls")
                 if reason := divergence.runaway(point) or (give_up and give_up(point)):

@@ -13,7 +13,8 @@ CUT_SHORT = "limits"
 def message(driver: Driver, status: Status, verdict: Attempt) -> str:
     problem, reason = driver.problem, verdict.reason
     if driver.best is None and status is Status.FAILURE and verdict.method != CUT_SHORT:
-        reason = problem.describe_undefined(problem.clip(problem.start)) or reason
+        if problem.trees:
+            reason = problem.trees.describe_undefined(problem.clip(problem.start)) or reason
         reason = f"no point near the start can be evaluated: {reason}"
     lines = [f"iplop {__version__}: {status.value}; {driver.iterations} iterations"]
     if reason:

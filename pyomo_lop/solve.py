@@ -41,18 +41,25 @@ def solve_problem(
     report: Report | None = None,
 ) -> Result:
     """The log goes to `report`, or else as print_level asks to `write` or standard output."""
+    return solve_to_point(problem, options, write, report)[0]
+
+
+def solve_to_point(
+    problem: Problem, options: Options, write: Callable[[str], object] | None, report: Report | None = None
+) -> tuple[Result, Assessment | None]:
+    """With the point as the test saw it."""
     problem, options = with_requested_scaling(problem, options)
     report = report or Report(options.print_level, write or _write_to_standard_output)
     if not options.output_file:
         return _solve(problem, options, report)
     with opened(options.output_file, "output_file") as file:
         log = IpoptLog(file.write)
-        result = _solve(log.timing(problem), options, report)
+        result, point = _solve(log.timing(problem), options, report)
         log.summary(result)
-    return result
+    return result, point
 
 
-def _solve(problem: Problem, options: Options, report: Report) -> Result:
+def _solve(problem: Problem, options: Options, report: Report) -> tuple[Result, Assessment | None]:
     report.opening(problem)
     if options.method == "fonco" or options.hessian_approximation == "limited-memory":
         problem = replace(problem, has_hessian=False)
@@ -66,7 +73,7 @@ def _solve(problem: Problem, options: Options, report: Report) -> Result:
             options.tol,
         )
     report.summary(result)
-    return result
+    return result, driver.best
 
 
 def _verdict(driver: Driver) -> Attempt:
@@ -85,7 +92,9 @@ def _verdict(driver: Driver) -> Attempt:
 
 def _out_of_memory(problem: Problem) -> str:
     with suppress(MemoryError):
-        if problem.has_hessian and (term := problem.describe_widest_term()):
+        from pyomo_lop.presolve.sums import describe_widest_term  # only errors need it
+
+        if problem.has_hessian and problem.trees and (term := describe_widest_term(problem.trees.nl)):
             return (
                 f"out of memory. The densest part of the Hessian is {term}. Give each long sum in it a "
                 "variable of its own, or set hessian_approximation=limited-memory"

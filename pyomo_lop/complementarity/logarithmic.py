@@ -35,7 +35,8 @@ def suits_logarithms(problem: Problem, scaling: str) -> bool:
         scaling not in ("user", "none")
         and 2 * positive.sum() > movable.sum()
         and np.count_nonzero(~problem.linear_rows) > _NONLINEAR_SHARE * problem.m
-        and problem.magnitudes()
+        and problem.trees
+        and problem.trees.magnitudes
     )
 
 
@@ -44,7 +45,7 @@ class LogarithmicConditions(Conditions):
 
     def __init__(self, problem: Problem, general: bool) -> None:
         self._plain = plain = Conditions(problem, general)
-        of_rows = problem.magnitudes()
+        of_rows = problem.trees and problem.trees.magnitudes
         assert of_rows
         self._of_rows = of_rows
         start = plain.at(plain.start)

@@ -23,6 +23,7 @@ def linear_requirements(problem: Problem, x: Vector) -> Problem:
     return replace(
         problem,
         functions=_LinearRows(problem, x),
+        trees=None,
         start=x,
         row_lower=row_lower,
         row_upper=row_upper,

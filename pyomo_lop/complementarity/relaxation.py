@@ -46,7 +46,7 @@ class Relaxation:
                 padded(factors.rows, pair.size, 1.0),
                 padded(factors.variables, pair.size, 1.0),
             ),
-            rounding=None,
+            trees=None,
             squares=None,
             names=Names(self._variable_name, self._row_name),
         )

@@ -20,7 +20,8 @@ def start_statistics(problem: Problem) -> str:
     try:
         jacobian = problem.functions.derivatives(x)[1]
     except EvaluationError:
-        return f"At the start, {problem.describe_undefined(x) or 'a function is undefined'}"
+        fault = problem.trees and problem.trees.describe_undefined(x)
+        return f"At the start, {fault or 'a function is undefined'}"
     pattern, conditions, errors = jacobian.pattern, system.equations.copy(), absolute_residuals(problem, x)
     conditions[system.pairs.rows] = True
     sizes = np.abs(jacobian.values) * (conditions[pattern.rows] & system.unknowns[pattern.columns])

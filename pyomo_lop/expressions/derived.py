@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from pyomo_lop.expressions.dependencies import dependencies
 from pyomo_lop.expressions.file import NlFile
 from pyomo_lop.expressions.forest import Forest
 from pyomo_lop.expressions.indexing import merge, offsets, ranges, where
+from pyomo_lop.expressions.tape.evaluator import NumpyEvaluator
 from pyomo_lop.problem.model import Pairs
 
 Terms = tuple[Indices, Indices, Vector]
@@ -46,9 +48,11 @@ def trees_of(forest: Forest, nodes: Indices, sizes: Indices) -> Forest:
     return Forest(forest.codes[nodes], forest.arities[nodes], forest.values[nodes], offsets(sizes))
 
 
-def subtrees(forest: Forest, roots: Indices, ends: Indices) -> Forest:
-    sizes = ends[roots] - roots
-    return trees_of(forest, ranges(roots, sizes), sizes)
+def subtree_evaluator(nl: NlFile, roots: Indices, libraries: Sequence[str]) -> NumpyEvaluator:
+    """Its rows are the file's trees below these nodes."""
+    forest, sizes = nl.forest, subtree_ends(nl.forest)[roots] - roots
+    trees = concatenated(forest.select(np.arange(nl.defined)), trees_of(forest, ranges(roots, sizes), sizes))
+    return NumpyEvaluator(derived_file(nl, trees.with_zero(), nl.n, roots.size), libraries)
 
 
 def cut_out(nl: NlFile, nodes: Indices, roots: Indices, ends: Indices) -> tuple[Forest, Forest]:
@@ -72,12 +76,6 @@ def cut_out(nl: NlFile, nodes: Indices, roots: Indices, ends: Indices) -> tuple[
 def shifted(n: int, added: int, defined: int) -> Indices:
     """The numbers of n variables and of the definitions, once more variables stand between them."""
     return np.concatenate((np.arange(n), n + added + np.arange(defined)))
-
-
-def linear_terms(nl: NlFile, m: int) -> Terms:
-    """The file's own, once further rows have brought their number to m."""
-    pattern = nl.linear.pattern
-    return np.where(pattern.rows < nl.m, pattern.rows, m), pattern.columns, nl.linear.values
 
 
 def concatenated(*forests: Forest) -> Forest:

@@ -95,9 +95,11 @@ class NlFile:
         return self.addition(evaluator, self.maximise), linear_rows
 
     def output_name(self, output: int) -> str:
+        """A negative one is a definition."""
+        if output < 0:
+            return "a shared expression"
         return "the objective" if output == self.m else f"constraint {self.names.row(output)}"
 
     def place_of(self, node: int) -> str:
         """The name of the tree that holds this node of the forest."""
-        output = int(self.forest.starts.searchsorted(node, "right")) - 1 - self.defined
-        return self.output_name(output) if output >= 0 else "a shared expression"
+        return self.output_name(int(self.forest.starts.searchsorted(node, "right")) - 1 - self.defined)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pyomo_lop.arrays import Indices, Vector
 from pyomo_lop.expressions import opcodes as op
@@ -112,16 +112,20 @@ class Forest:
             np.append(self.starts, self.size + 1),
         )
 
-    def combined(self, code: int, numbers: Vector, trees: Indices) -> Forest:
-        """Each of these trees, given in increasing order, becomes the operator on its number and itself."""
-        places, growth = self.starts[trees].repeat(2), np.zeros(self.starts.size, np.intp)
-        growth[trees + 1] = 2
+    def inserted(self, places: Indices, codes: ArrayLike, arities: ArrayLike, values: ArrayLike) -> Forest:
+        """With new nodes before those at these places, which are in increasing order."""
         return Forest(
-            np.insert(self.codes, places, np.tile((code, op.NUMBER), trees.size)),
-            np.insert(self.arities, places, np.tile((2, 0), trees.size)),
-            np.insert(self.values, places, np.column_stack((np.zeros(trees.size), numbers)).ravel()),
-            self.starts + growth.cumsum(),
+            np.insert(self.codes, places, codes),
+            np.insert(self.arities, places, arities),
+            np.insert(self.values, places, values),
+            self.starts + places.searchsorted(self.starts),
         )
+
+    def times(self, numbers: Vector) -> Forest:
+        """Each tree multiplied by its number."""
+        codes, arities = np.tile([[op.TIMES, op.NUMBER], [2, 0]], numbers.size)
+        values = np.column_stack((np.zeros(numbers.size), numbers)).ravel()
+        return self.inserted(self.starts[:-1].repeat(2), codes, arities, values)
 
     def plus_linear(self, counts: Indices, variables: Indices, coefficients: Vector) -> Forest:
         """Tree t plus the next counts[t] of the terms coefficient × variable."""

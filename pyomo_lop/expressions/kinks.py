@@ -11,31 +11,26 @@ import numpy as np
 from pyomo_lop.arrays import EPSILON, Indices, Mask, Vector
 from pyomo_lop.expressions import opcodes as op
 from pyomo_lop.expressions.derived import (
-    Terms,
     concatenated,
     cut_out,
     derived_file,
     is_unconditional,
-    linear_terms,
-    shifted,
     subtree_ends,
 )
 from pyomo_lop.expressions.file import NlFile
 from pyomo_lop.expressions.forest import Forest
 from pyomo_lop.expressions.indexing import offsets, ranges, where
 from pyomo_lop.expressions.tape.evaluator import NumpyEvaluator
-from pyomo_lop.problem.model import Functions, Iterate, Problem
 
 _NAMES = {op.ABS: "abs", op.MIN: "min", op.MAX: "max"}
 _KINKS = op.among(*_NAMES)
 
 
-class FileKinks:
-    """Implements `Kinks`."""
+class Kinks:
+    """Kink k is signs[k]·max(its pieces), which are those from starts[k] up to starts[k + 1]."""
 
     def __init__(self, nl: NlFile, libraries: Sequence[str]) -> None:
         self._nl, self._libraries = nl, libraries
-        self.solved: tuple[Problem, Iterate] | None = None
         forest = nl.forest
         self._ends = ends = subtree_ends(forest)
         self._nodes = nodes = where(_has_kink(forest, ends) & is_unconditional(forest, ends))
@@ -55,6 +50,7 @@ class FileKinks:
         return f"{_NAMES[int(nl.forest.codes[node])]} in {nl.place_of(node)}"
 
     def pieces(self, x: Vector) -> Vector:
+        """Their values, which are NaN where they are undefined."""
         evaluator, values = self._piece_evaluator, np.zeros(self.signs.size)
         is_nested = bool((evaluator.nl.linear.pattern.columns >= x.size).any())
         # Each pass settles one more level of kinks within kinks.
@@ -65,30 +61,13 @@ class FileKinks:
                 break
         return pieces
 
-    def functions(self, maximise: bool, slack_pieces: Indices) -> tuple[Functions, Mask]:
-        nl, count = self._nl, self.owners.size
-        n, m = nl.n + self.signs.size, nl.m + count
-        trees, pieces = self._forests
-        forest = concatenated(
-            trees.select(np.arange(nl.defined + nl.m)), pieces, trees.select(np.array([nl.defined + nl.m]))
-        )
-        slacks = np.arange(n, n + slack_pieces.size)
-        forest = forest.renumbered(shifted(n, slacks.size, nl.defined))
-        terms: list[Terms] = [
-            linear_terms(nl, m),
-            (np.arange(nl.m, m), nl.n + self.owners, self.signs[self.owners]),
-            (nl.m + slack_pieces, slacks, np.full(slacks.size, -1.0)),
-        ]
-        names = replace(
-            nl.names,
-            variable=lambda j: nl.names.variable(j) if j < nl.n else "the value of a kink",
-            row=lambda i: nl.names.row(i) if i < nl.m else self.name(int(self.owners[i - nl.m])),
-        )
-        file = derived_file(replace(nl, maximise=maximise, names=names), forest, n + slacks.size, m, *terms)
-        return file.completed(NumpyEvaluator(file, self._libraries))
+    def shortfalls(self, pieces: Vector) -> Vector:
+        """How far each piece lies below the largest of its kink."""
+        return np.maximum.reduceat(pieces, self.starts[:-1])[self.owners] - pieces
 
-    def in_twos(self, chosen: Mask) -> tuple[FileKinks, Mask]:
-        """In prefix order, max(max(a, b), c) is max(a, b, c) with its first node twice."""
+    def in_twos(self, chosen: Mask) -> tuple[Kinks, Mask]:
+        """The same functions with the chosen kinks nested so that each has two pieces, and those kinks."""
+        # In prefix order, max(max(a, b), c) is max(a, b, c) with its first node twice.
         forest, repeats = self._nl.forest, np.ones(self._nl.forest.size, np.intp)
         split = self._nodes[chosen & (np.diff(self.starts) > 2)]
         if not split.size:
@@ -98,23 +77,21 @@ class FileKinks:
         arities[split] = 2
         codes, values = forest.codes.repeat(repeats), forest.values.repeat(repeats)
         nested = Forest(codes, arities.repeat(repeats), values, offsets(repeats)[forest.starts])
-        return FileKinks(replace(self._nl, forest=nested), self._libraries), chosen.repeat(
-            repeats[self._nodes]
-        )
+        return Kinks(replace(self._nl, forest=nested), self._libraries), chosen.repeat(repeats[self._nodes])
 
     @cached_property
     def _piece_evaluator(self) -> NumpyEvaluator:
-        nl, (trees, pieces) = self._nl, self._forests
+        nl, (trees, pieces) = self._nl, self.forests
         forest = concatenated(trees.select(np.arange(nl.defined)), pieces).with_zero()
         return NumpyEvaluator(
             derived_file(nl, forest, nl.n + self.signs.size, self.owners.size), self._libraries
         )
 
     @cached_property
-    def _forests(self) -> tuple[Forest, Forest]:
+    def forests(self) -> tuple[Forest, Forest]:
         """The file's trees, and the pieces negated, both with variable n + k in the place of kink k."""
         trees, pieces = cut_out(self._nl, self._nodes, self._roots, self._ends)
-        return trees, pieces.combined(op.TIMES, -self._factors, np.arange(self._factors.size))
+        return trees, pieces.times(-self._factors)
 
 
 def _has_kink(forest: Forest, ends: Indices) -> Mask:

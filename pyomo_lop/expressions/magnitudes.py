@@ -59,12 +59,7 @@ def _magnitudes(forest: Forest, n: int, defined: int) -> Forest:
     codes[outer & distributes & (codes == op.MINUS)] = op.PLUS
     codes[outer & distributes & (codes == op.NEGATE)] = op.ABS
     factors = where(outer & ~(distributes | numbers | shared))
-    return Forest(
-        np.insert(codes, factors, op.ABS),
-        np.insert(forest.arities, factors, 1),
-        np.insert(values, factors, 0.0),
-        forest.starts + factors.searchsorted(forest.starts),
-    )
+    return Forest(codes, forest.arities, values, forest.starts).inserted(factors, op.ABS, 1, 0.0)
 
 
 def _second_operands(forest: Forest, code: int) -> Indices:

@@ -11,6 +11,7 @@ from pyomo_lop.expressions.file import NlFile
 from pyomo_lop.expressions.indexing import some, where
 
 
+@np.errstate(all="ignore")
 def squared_terms(nl: NlFile) -> tuple[int, bool] | None:
     """None unless it is one. Otherwise the number of squares, and whether all that is squared is linear."""
     if nl.linear_outputs[-1] or some(nl.linear.values[nl.jacobian_pattern.size :] != 0):

@@ -4,26 +4,19 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Sequence
-from functools import cache, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyomo_lop.arrays import SparseMatrix, Vector
+from pyomo_lop.arrays import Vector
 from pyomo_lop.errors import InputError
-from pyomo_lop.expressions import opcodes as op
 from pyomo_lop.expressions.deferred import tape
-from pyomo_lop.expressions.evaluator import WIDE_TERM, Evaluator
+from pyomo_lop.expressions.evaluator import Evaluator
 from pyomo_lop.expressions.file import ON_OBJECTIVES, ON_ROWS, ON_VARIABLES, NlFile
-from pyomo_lop.expressions.squares import squared_terms
+from pyomo_lop.expressions.trees import Trees
 from pyomo_lop.nl.asl.evaluator import AslEvaluator
 from pyomo_lop.nl.asl.library import load_library
 from pyomo_lop.nl.asl.suitability import examine
-from pyomo_lop.problem.model import Problem, ScaleFactors, Squares
-
-if TYPE_CHECKING:
-    from pyomo_lop.presolve.kinks import Kinks
-    from pyomo_lop.presolve.sums import Sums
+from pyomo_lop.problem.model import Problem, ScaleFactors
 
 # With fewer, the NumPy evaluator saves less time than it takes to import.
 _MANY_NODES = 15_000
@@ -40,30 +33,16 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
     duals = nl.suffixes.get((ON_ROWS, "dual")) if nl.duals is None else nl.duals
     bound_duals = _bound_duals(nl)
     objective_terms = nl.linear.values[nl.jacobian_pattern.size :]
-    chosen = _choose(nl, evaluator, libraries)
-    functions, linear_rows = nl.completed(chosen)
-    is_wide, has_kinks = chosen.couples_more_than(WIDE_TERM), nl.forest.uses(op.ABS, op.MIN, op.MAX)
-    # Functions in Python may lack second derivatives in any form of the problem.
-    is_smooth = not (has_kinks or nl.addition or any(each.operator for each in nl.functions))
-    on_tape = cache(
-        lambda: chosen if isinstance(chosen, tape.NumpyEvaluator) else tape.NumpyEvaluator(nl, libraries)
-    )
-    squares = squared_terms(nl) if is_smooth and not is_wide else None
-
-    def gauss_newton(x: Vector) -> SparseMatrix:
-        if squares and squares[1]:
-            return functions.hessian(x, 1.0, np.zeros(nl.m))
-        return on_tape().gauss_newton(x).on(functions.hessian_pattern)
-
+    trees = Trees(nl, libraries, _choose(nl, evaluator, libraries))
     return Problem(
-        functions=functions,
-        has_hessian=not (is_wide and chosen.has_dense_term),
+        functions=trees.functions,
+        has_hessian=not (trees.is_wide and trees.evaluator.has_dense_term),
         start=nl.start,
         lower=nl.lower,
         upper=nl.upper,
         row_lower=nl.row_lower,
         row_upper=nl.row_upper,
-        linear_rows=linear_rows,
+        linear_rows=trees.linear_rows,
         has_objective=bool(not nl.linear_outputs[-1] or np.count_nonzero(objective_terms)),
         maximise=nl.maximise,
         pairs=nl.pairs,
@@ -71,23 +50,9 @@ def make_problem(nl: NlFile, evaluator: str = "auto", libraries: Sequence[str] =
         start_bound_duals=None if bound_duals is None else sign * bound_duals,
         user_scaling=_scaling(nl),
         names=nl.names,
-        describe_undefined=lambda x: describe_undefined(nl, x, libraries),
-        magnitudes=cache(lambda: _magnitudes(nl, libraries)),
-        rounding=lambda x: on_tape().rounding(x),
-        squares=squares and Squares(*squares, gauss_newton),
-        kinks=cache(lambda: _kinks(nl, libraries)) if has_kinks else None,
-        long_sums=cache(partial(_long_sums, nl, libraries)) if is_wide and is_smooth else None,
-        describe_widest_term=partial(_describe_widest_term, nl),
+        trees=trees,
+        squares=trees.squares(),
     )
-
-
-def describe_undefined(nl: NlFile, x: Vector, libraries: Sequence[str] = ()) -> str | None:
-    """Which constraint or objective is undefined at x, in which operation, and its variables' values.
-
-    First and second derivatives count too. None if everything is defined.
-    """
-    fault = tape.NumpyEvaluator(nl, libraries).fault(x)
-    return None if fault is None else fault.describe(nl, x)
 
 
 def _choose(nl: NlFile, evaluator: str, libraries: Sequence[str]) -> Evaluator:
@@ -107,35 +72,6 @@ def _choose(nl: NlFile, evaluator: str, libraries: Sequence[str]) -> Evaluator:
         with contextlib.suppress(OSError):
             return AslEvaluator(nl, library, verdict.quadratic)
     return embedded or tape.NumpyEvaluator(nl, libraries)
-
-
-def _magnitudes(nl: NlFile, libraries: Sequence[str]) -> Evaluator | None:
-    from pyomo_lop.expressions.magnitudes import (  # only pairs need it
-        magnitudes_file,
-        needs_positive_arguments,
-    )
-
-    if nl.addition or not needs_positive_arguments(nl.forest):
-        return None
-    return tape.NumpyEvaluator(magnitudes_file(nl), libraries)
-
-
-def _kinks(nl: NlFile, libraries: Sequence[str]) -> Kinks:
-    from pyomo_lop.expressions.kinks import FileKinks  # few files need it
-
-    return FileKinks(nl, libraries)
-
-
-def _long_sums(nl: NlFile, libraries: Sequence[str], maximise: bool) -> Sums | None:
-    from pyomo_lop.expressions.sums import long_sums  # few files need it
-
-    return long_sums(nl, libraries, maximise)
-
-
-def _describe_widest_term(nl: NlFile) -> str | None:
-    from pyomo_lop.expressions.sums import describe_widest_term  # only errors need it
-
-    return describe_widest_term(nl)
 
 
 def _bound_duals(nl: NlFile) -> Vector | None:

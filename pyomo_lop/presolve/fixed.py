@@ -28,6 +28,7 @@ class WithoutFixedVariables:
         self.problem = replace(
             original,
             functions=functions,
+            trees=None,
             squares=squares
             and replace(
                 squares, gauss_newton=lambda x: functions.reduced(squares.gauss_newton(functions.expand(x)))

@@ -17,44 +17,19 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
-from pyomo_lop.arrays import Indices, Mask, Vector, padded
+from pyomo_lop.arrays import Mask, Vector, padded
 from pyomo_lop.errors import EvaluationError
-from pyomo_lop.problem.model import Functions, Iterate, Names, Pairs, Problem
+from pyomo_lop.expressions.derived import shifted
+from pyomo_lop.expressions.kinks import Kinks
+from pyomo_lop.presolve.enlarged import enlarged, stationary_multipliers
+from pyomo_lop.problem.model import Names, Pairs, Problem
 from pyomo_lop.problem.start import BOUND_PUSH, push_inside
 
 # A factor whose sign can change shows both signs in this many random points, as a rule.
 _SAMPLES = 6
-
-
-class Kinks(Protocol):
-    signs: Vector
-    is_abs: Mask
-    starts: Indices
-    """Kink k has the pieces from starts[k] up to starts[k + 1]."""
-    owners: Indices
-    """The kink of each piece."""
-    solved: tuple[Problem, Iterate] | None
-    """The smooth form with its solution, if a solve needed one. Sensitivities are taken there."""
-
-    def name(self, kink: int) -> str: ...
-
-    def pieces(self, x: Vector) -> Vector:
-        """Their values, which are NaN where they are undefined."""
-
-    def functions(self, maximise: bool, slack_pieces: Indices) -> tuple[Functions, Mask]:
-        """Those of (x, t, v), with a slack in the rows of these pieces, and which rows are linear."""
-
-    def in_twos(self, chosen: Mask) -> tuple[Kinks, Mask]:
-        """The same functions with the chosen kinks nested so that each has two pieces, and those kinks."""
-
-
-def shortfalls(kinks: Kinks, pieces: Vector) -> Vector:
-    """How far each piece lies below the largest of its kink."""
-    return np.maximum.reduceat(pieces, kinks.starts[:-1])[kinks.owners] - pieces
 
 
 class Rewritten:
@@ -66,26 +41,38 @@ class Rewritten:
         self._slack_pieces = self.kinks.starts[:-1][self.paired]
         self.columns = slice(original.n, original.n + self.paired.size)
         """Those of t."""
-        self.functions, self._linear_rows = self.kinks.functions(original.maximise, self._slack_pieces)
+        kinks, count, slacks = self.kinks, self.paired.size, np.arange(self._slack_pieces.size)
+        defined = kinks.forests[0].tree_sizes.size - original.m - 1
+        forest, pieces = (
+            each.renumbered(shifted(self.columns.stop, slacks.size, defined)) for each in kinks.forests
+        )
+        terms = [
+            (np.arange(kinks.owners.size), kinks.owners, kinks.signs[kinks.owners]),
+            (self._slack_pieces, count + slacks, np.full(slacks.size, -1.0)),
+        ]
+        owners = np.concatenate((np.arange(count), np.flatnonzero(self.paired)))
+        names = Names(lambda j: kinks.name(int(owners[j])), lambda i: kinks.name(int(kinks.owners[i])))
+        self._enlarged = enlarged(original, forest, pieces, owners.size, terms, names)
+        self.functions = self._enlarged.functions
 
     def extended(self, x: Vector) -> Vector:
         """The point at which every t has the value of its kink."""
         kinks = self.kinks
         pieces = np.nan_to_num(kinks.pieces(x), posinf=0.0, neginf=0.0)
         values = kinks.signs * np.maximum.reduceat(pieces, kinks.starts[:-1])
-        return np.concatenate((x, values, shortfalls(kinks, pieces)[self._slack_pieces]))
+        return np.concatenate((x, values, kinks.shortfalls(pieces)[self._slack_pieces]))
 
     def problem(self, start: Vector) -> Problem:
         original, kinks, firsts = self.original, self.kinks, self._slack_pieces
-        n, m, count = original.n, original.m, kinks.owners.size
+        m, count = original.m, kinks.owners.size
         # abs(x)**1.5 needs t ≥ 0 at every iterate. Elsewhere that bound would only repeat the rows.
         lower = np.where(kinks.is_abs & self._slopes[2], 0.0, -np.inf)
         row_lower, row_upper = np.zeros(count), np.full(count, np.inf)
         row_upper[firsts], row_lower[firsts + 1] = 0.0, -np.inf
         slacks = self.columns.stop + np.arange(firsts.size)
-        owners = np.concatenate((np.arange(self.paired.size), np.flatnonzero(self.paired)))
         return replace(
-            original.enlarged(self.functions, self.extended(original.clip(start)), self._linear_rows),
+            self._enlarged,
+            start=self.extended(original.clip(start)),
             lower=np.concatenate((original.lower, lower, np.zeros(firsts.size))),
             row_lower=np.concatenate((original.row_lower, row_lower)),
             row_upper=np.concatenate((original.row_upper, row_upper)),
@@ -93,25 +80,14 @@ class Rewritten:
                 np.concatenate((original.pairs.rows, m + firsts + 1)),
                 np.concatenate((original.pairs.variables, slacks)),
             ),
-            names=Names(
-                lambda j: original.names.variable(j) if j < n else kinks.name(int(owners[j - n])),
-                lambda i: original.names.row(i) if i < m else kinks.name(int(kinks.owners[i - m])),
-            ),
         )
 
     def multipliers(self, x: Vector, y: Vector) -> Vector:
         """y extended so that the Lagrangian is stationary in t, with weight on the largest pieces only."""
-        kinks, point = self.kinks, self.extended(x)
-        gradient, jacobian = self.functions.derivatives(point)
-        order = np.lexsort((shortfalls(kinks, kinks.pieces(x)), kinks.owners))
-        largest, y = y.size + order[kinks.starts[:-1]], padded(y, kinks.owners.size, 0.0)
-        # Each pass carries the weights one level further into kinks within kinks.
-        for _ in range(largest.size):
-            weights = y[largest] + kinks.signs * (gradient - jacobian.transpose_dot(y))[self.columns]
-            if np.allclose(weights, y[largest], 1e-12, 0.0):
-                break
-            y[largest] = weights
-        return y
+        kinks = self.kinks
+        order = np.lexsort((kinks.shortfalls(kinks.pieces(x)), kinks.owners))
+        largest, columns = y.size + order[kinks.starts[:-1]], x.size + np.arange(kinks.signs.size)
+        return stationary_multipliers(self.functions, self.extended(x), y, largest, columns, kinks.signs)
 
     def convex(self) -> Mask:
         """The kinks that gain nothing by leaving their rows, as far as the signs of sampled slopes tell."""

@@ -17,12 +17,11 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector, padded
+from pyomo_lop.arrays import Indices, Mask, Pattern, SparseMatrix, Vector
 from pyomo_lop.errors import EvaluationError
 
 if TYPE_CHECKING:
-    from pyomo_lop.presolve.kinks import Kinks
-    from pyomo_lop.presolve.sums import Sums
+    from pyomo_lop.expressions.trees import Trees
 
 UNSET = -0.0
 """The start of a variable that has no value. It acts as 0, and survives scaling. A given 0 has no sign."""
@@ -117,21 +116,11 @@ class Problem:
     start_bound_duals: Vector | None = None
     user_scaling: ScaleFactors | None = None
     names: Names = field(default_factory=Names)
-    describe_undefined: Callable[[Vector], str | None] = lambda x: None
-    """Which function is undefined at x, and the values of its variables."""
-    magnitudes: Callable[[], Functions | None] = lambda: None
-    """Σ|term| for each row, if the rows hold powers or quotients that need positive arguments."""
-    rounding: Callable[[Vector], Vector] | None = None
-    """A bound on the rounding error of each row and of the objective, where they have derivatives."""
+    trees: Trees | None = None
+    """Those of the functions. A wrapper that changes the functions has none."""
     squares: Squares | None = None
     definitions: Pairs = field(default_factory=Pairs)
     """Variables that should follow these equations from step to step."""
-    kinks: Callable[[], Kinks] | None = None
-    """Its `abs`, `min` and `max`, if it has any."""
-    long_sums: Callable[[bool], Sums | None] | None = None
-    """If the Hessian has a large dense part: given `maximise`, the sums that cause it, if any do."""
-    describe_widest_term: Callable[[], str | None] = lambda: None
-    """Where the nonlinear term with the most variables is."""
 
     @cached_property
     def n(self) -> int:
@@ -175,32 +164,6 @@ class Problem:
         row_lower, row_upper = self.row_lower.copy(), self.row_upper.copy()
         row_lower[rows], row_upper[rows] = -np.inf, np.inf
         return replace(self, row_lower=row_lower, row_upper=row_upper)
-
-    def enlarged(self, functions: Functions, start: Vector, linear_rows: Mask) -> Problem:
-        """With other functions, whose further variables are free and whose further rows equal zero."""
-        columns, rows, scaling = start.size - self.n, linear_rows.size - self.m, self.user_scaling
-        return replace(
-            self,
-            functions=functions,
-            start=start,
-            lower=padded(self.lower, columns, -np.inf),
-            upper=padded(self.upper, columns, np.inf),
-            row_lower=padded(self.row_lower, rows, 0.0),
-            row_upper=padded(self.row_upper, rows, 0.0),
-            linear_rows=linear_rows,
-            start_duals=None,
-            start_bound_duals=None,
-            user_scaling=scaling
-            and replace(
-                scaling,
-                rows=padded(scaling.rows, rows, 1.0),
-                variables=padded(scaling.variables, columns, 1.0),
-            ),
-            describe_undefined=lambda x: self.describe_undefined(x[: self.n]),
-            magnitudes=lambda: None,
-            rounding=None,
-            squares=None,
-        )
 
     def violation(self, rows: Vector) -> Vector:
         """How far these values of c lie above (positive) or below (negative) their bounds."""

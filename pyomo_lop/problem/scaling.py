@@ -133,6 +133,7 @@ class Scaled:
             start_duals=None if y is None else y * factors.objective / factors.rows,
             start_bound_duals=None if z is None else z * factors.objective / factors.variables,
             user_scaling=None,
+            trees=None,
         )
 
 

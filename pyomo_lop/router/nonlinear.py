@@ -83,8 +83,8 @@ def _try_in_turn(driver: Driver) -> Attempt:
         )
     if not driver.has_met_feasibility and (certificate := certificate or seek_certificate(driver)):
         return infeasible_verdict(driver, certificate)
-    if limit := driver.limit_reached():
-        return Attempt(verdict.method, limit[0], verdict.iterations, limit[1])
+    if cut_short := driver.cut_short(verdict):
+        return cut_short
     by_status = {verdict.status: verdict for verdict in reversed(verdicts)}
     if Status.INFEASIBLE in by_status and not driver.has_met_feasibility:
         return unproven(driver, by_status[Status.INFEASIBLE])

@@ -8,22 +8,23 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from pyomo_lop.driver import Driver
-from pyomo_lop.presolve.sums import Sums, with_sum_variables
+from pyomo_lop.presolve.sums import with_sum_variables
 from pyomo_lop.problem.model import Iterate
 from pyomo_lop.result import Attempt, Status
-from pyomo_lop.router.nonlinear import solve_nonlinear
+from pyomo_lop.router.held_up import Route
 
 
-def solve_with_sum_variables(driver: Driver, sums: Sums) -> Attempt:
+def solve_with_sums(driver: Driver, route: Route) -> Attempt:
     problem, options = driver.problem, driver.options
-    driver.ledger.report.note(f"{sums.count} long sum(s) get a variable each, to keep the Hessian sparse.")
-    with np.errstate(all="ignore"):
-        side = driver.on(with_sum_variables(problem, sums, options.warmstart), options)
+    if not (sparse := with_sum_variables(problem, options.warmstart)):
+        return route(driver)
+    driver.ledger.report.note(
+        f"{sparse.n - problem.n} long sum(s) get a variable each, to keep the Hessian sparse."
+    )
+    side = driver.on(sparse, options)
     try:
-        verdict = solve_nonlinear(side)
+        verdict = route(side)
     finally:
         if reached := side.best:
             driver.adopt(Iterate(reached.x[: problem.n], reached.y[: problem.m]))
@@ -31,11 +32,11 @@ def solve_with_sum_variables(driver: Driver, sums: Sums) -> Attempt:
         return verdict
     if verdict.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.INTERRUPTED):
         return verdict
-    if limit := driver.limit_reached():
-        return Attempt(verdict.method, limit[0], verdict.iterations, limit[1])
+    if cut_short := driver.cut_short(verdict):
+        return cut_short
     if driver.best is None or verdict.status is Status.FAILURE:
-        return solve_nonlinear(driver)
+        return route(driver)
     near = replace(problem, start=driver.best.x, start_duals=driver.best.y, start_bound_duals=driver.best.z)
     last = driver.on(near, replace(options, warmstart=True))
-    last.incumbent = driver.incumbent
-    return solve_nonlinear(last)
+    verdict = route(last)
+    return driver.conclude(verdict, last, last.best) if last.best else verdict

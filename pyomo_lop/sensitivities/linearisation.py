@@ -10,7 +10,7 @@ linear function of (dx, −dμ), as in `system.py`. Its derivative by a paramete
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -101,9 +101,9 @@ class Linearisation:
         force = gradients.T @ self._random_weights(gradients)
         return self._system.probe(np.pad(force, (0, self.size - force.size))).reaches(self._changes)
 
-    def refuse_switching(self, gradients: sparse.csr_array, places: Callable[[], str]) -> None:
+    def refuse_switching(self, gradients: sparse.csr_array, places: str) -> None:
         if (moving := self.moving(gradients)).any():
-            self._refuse(moving, f"a condition, rounding or kink in {places()} switches at the solution")
+            self._refuse(moving, f"a condition, rounding or kink in {places} switches at the solution")
 
     def doubts(self, outputs: sparse.csr_array, parameters: Indices) -> list[Doubt]:
         """The masks are over the rows of `outputs`, and over `parameters`."""

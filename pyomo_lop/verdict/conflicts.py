@@ -8,6 +8,7 @@ import numpy as np
 
 from pyomo_lop.arrays import Vector, largest
 from pyomo_lop.errors import EvaluationError, listing
+from pyomo_lop.expressions import opcodes as op
 from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.start import defined_start
 from pyomo_lop.verdict.optimality import OptimalityTest
@@ -51,6 +52,30 @@ def describe_violations(test: OptimalityTest, x: Vector) -> str:
     """The rows that x violates, the worst in their own units first. Empty if there are none."""
     names, violations = test.problem.names, _violations(test, x)
     return _listed(violations / test.units.rows, lambda i: f"{names.row(i)} by {violations[i]:.3g}")
+
+
+def describe_jump(test: OptimalityTest, x: Vector) -> str:
+    """The conditions and roundings that switch at x, if any."""
+    trees, names = test.problem.trees, test.problem.names
+    if not (trees and trees.nl.forest.uses(op.IF, op.FLOOR, op.CEIL)):
+        return ""
+    from pyomo_lop.expressions.switches import active_switches  # few solves need it
+
+    try:
+        gradients, outputs = active_switches(trees.nl, trees.libraries, x, np.zeros(x.size), with_kinks=False)
+    except EvaluationError:
+        return ""
+
+    def switch(k: int) -> str:
+        variables = gradients[[k]].nonzero()[1].tolist()
+        values = listing((f"{names.variable(j)} = {x[j]:.6g}" for j in variables), len(variables))
+        return f"{trees.nl.output_name(outputs[k])}, at {values}"
+
+    places = list(dict.fromkeys(map(switch, np.flatnonzero(abs(gradients).sum(axis=1)).tolist())))
+    return (
+        f"An Expr_if, floor or ceil switches in {listing(places, len(places), '; ')}. Where that is a jump, "
+        "smooth it or solve for each side of it"
+    ) * bool(places)
 
 
 def _violations(test: OptimalityTest, x: Vector) -> Vector:

@@ -124,7 +124,7 @@ class Finish:
             if (
                 length > test.tol
                 and test.tol * size < decrease <= test.tol * point.objective_scale
-                and problem.rounding
+                and problem.trees
             ):
-                rounding += dot(problem.rounding(point.x), np.append(np.abs(point.y), 1.0))
+                rounding += dot(problem.trees.tape.rounding(point.x), np.append(np.abs(point.y), 1.0))
         return max(gap, min(length, max(decrease - rounding, 0.0) / size if size else length))

@@ -57,6 +57,8 @@ class Assessment(NamedTuple):
     """Changes of the objective are measured against this."""
     is_final: bool = True
     """False while `stationarity` still lacks what Newton's step has to say."""
+    smooth: tuple[OptimalityTest, Assessment] | None = None
+    """If the point lies on a kink: the test of the smooth form that it passed, and its point there."""
 
     @property
     def error(self) -> float:
@@ -210,7 +212,7 @@ class OptimalityTest:
         problem = self.problem
         if not problem.is_differentiable(x):
             return 0.0
-        allowance = problem.rounding(x)[:-1] if problem.rounding else 0.0
+        allowance = problem.trees.tape.rounding(x)[:-1] if problem.trees else 0.0
         if ((sizes := self.sizes(x)) > np.abs(x)).any():
             with suppress(EvaluationError):
                 jacobian = problem.functions.derivatives(problem.clip(np.copysign(sizes, x)))[1]

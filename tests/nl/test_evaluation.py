@@ -13,7 +13,8 @@ from nl_samples import Sample, both_evaluators, functions_of, needs_asl, read
 
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.expressions import opcodes as op
-from pyomo_lop.nl import describe_undefined, make_problem, read_nl
+from pyomo_lop.expressions.trees import Trees
+from pyomo_lop.nl import make_problem, read_nl
 from pyomo_lop.nl.asl.library import load_library
 from pyomo_lop.plugin.translate.components import gather
 from pyomo_lop.plugin.translate.translation import translate
@@ -125,11 +126,11 @@ def test_describing_an_undefined_point(tmp_path):
     (tmp_path / "sample.col").write_text("flow\nlevel\nother\n")
     (tmp_path / "sample.row").write_text("balance\ncost\n")
     nl = read(tmp_path, Sample(3, rows=[(op.LOG, "v1")], linear={0: {0: 2, 1: 0}}))
-    assert describe_undefined(nl, point(5, -3, 0)) == (
+    assert Trees(nl).describe_undefined(point(5, -3, 0)) == (
         "constraint balance is undefined or not finite in log(-3), at level = -3, flow = 5"
     )
-    assert describe_undefined(nl, point(5, 3, 0)) is None
-    assert "level = -3" in make_problem(nl).describe_undefined(point(5, -3, 0))
+    assert Trees(nl).describe_undefined(point(5, 3, 0)) is None
+    assert "level = -3" in make_problem(nl).trees.describe_undefined(point(5, -3, 0))
 
 
 @both_evaluators

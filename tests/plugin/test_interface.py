@@ -44,9 +44,9 @@ def temporary_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def problems(monkeypatch):
     """The problems that reach the core."""
-    seen, solve_problem = [], fresh.solve_problem
+    seen, solve = [], fresh.solve_to_point
     monkeypatch.setattr(
-        fresh, "solve_problem", lambda problem, *rest: seen.append(problem) or solve_problem(problem, *rest)
+        fresh, "solve_to_point", lambda problem, *rest: seen.append(problem) or solve(problem, *rest)
     )
     return seen
 

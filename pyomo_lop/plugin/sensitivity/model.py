@@ -17,11 +17,12 @@ from pyomo.core.kernel.parameter import IParameter
 from pyomo_lop.arrays import Indices, Vector
 from pyomo_lop.deferred import sparse
 from pyomo_lop.errors import InputError, SensitivityError
+from pyomo_lop.expressions.trees import Trees
 from pyomo_lop.methods.options import parse_options
 from pyomo_lop.plugin.load.solution import Solution
 from pyomo_lop.plugin.sensitivity.expressions import Label, gradients, parameter_shifts
 from pyomo_lop.plugin.sensitivity.solved import Solved
-from pyomo_lop.plugin.solvers.fresh import prepare, solve_prepared
+from pyomo_lop.plugin.solvers.fresh import prepare, solve_components, solve_prepared
 from pyomo_lop.plugin.translate.components import Components, gather, name_of
 from pyomo_lop.plugin.translate.translation import Translation, translate
 from pyomo_lop.result import Result, Status
@@ -41,21 +42,21 @@ def sensitivity(model: Any, parameters: Any, options: Mapping[str, Any] | None =
     for parameter in chosen:
         _check_parameter(parameter)
     translation, problem, checked = prepare(components, parse_options(given), given, chosen)
-    solution, faults = solve_prepared(components, translation, problem, checked, None), {}
+    (solution, point), faults = solve_prepared(components, translation, problem, checked, None), {}
     if solution.result.status in (Status.FAILURE, Status.INFEASIBLE):
         # The cause may be a derivative by a parameter, as of x**p at x < 0, at the solution or on the way.
-        plain = solve_prepared(components, *prepare(components, parse_options(given), given), None)
+        plain = solve_components(components, parse_options(given), given, None)
         if plain.result.status in Solved.STATUSES:
             faults = _faults_of(chosen, components, plain)
             usable = [each for each in chosen if id(each) not in faults]
             translation, problem, checked = prepare(components, parse_options(given), given, usable)
             problem = replace(problem, start=_point_of(plain, translation))
-            solution = solve_prepared(components, translation, problem, checked, None)
-    solved = Solved(translation, problem, solution.result, checked)
+            solution, point = solve_prepared(components, translation, problem, checked, None)
+    solved = Solved(translation, problem, solution.result, point, checked)
     with PauseGC():
         shifts, switches = parameter_shifts(translation, solved.problem, solved.x)
         linearisation = solved.linearised(shifts)
-        linearisation.refuse_switching(switches, lambda: "a bound")
+        linearisation.refuse_switching(switches, "a bound")
         solution.load_solution()
     return Sensitivity(solution, translation, solved, linearisation, chosen, faults)
 
@@ -71,7 +72,9 @@ def _faults_of(parameters: list[Any], components: Components, plain: Solution) -
 
     def fault(varying: list[Any]) -> str | None:
         translation = translate(components, "numpy", parameters=varying)
-        return translation.problem().describe_undefined(_point_of(plain, translation))
+        return Trees(translation.file, translation.libraries).describe_undefined(
+            _point_of(plain, translation)
+        )
 
     faults, pending = {}, [] if fault([]) else [parameters]
     for group in pending:

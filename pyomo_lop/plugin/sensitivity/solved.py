@@ -12,6 +12,7 @@ from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.requested_scaling import with_requested_scaling
 from pyomo_lop.result import Result, Status
 from pyomo_lop.sensitivities.linearisation import Linearisation, Shifts
+from pyomo_lop.verdict.optimality import Assessment
 
 
 class Solved:
@@ -19,7 +20,14 @@ class Solved:
 
     STATUSES = Status.OPTIMAL, Status.ACCEPTABLE
 
-    def __init__(self, translation: Translation, problem: Problem, result: Result, options: Options) -> None:
+    def __init__(
+        self,
+        translation: Translation,
+        problem: Problem,
+        result: Result,
+        point: Assessment | None,
+        options: Options,
+    ) -> None:
         if result.status not in self.STATUSES:
             raise SensitivityError(f"There is no solution to differentiate.\n{result.message}")
         if problem.has_objective and not problem.has_hessian:
@@ -32,21 +40,24 @@ class Solved:
         self.sign = -1.0 if self.problem.maximise else 1.0
         """Takes the minimised objective and its multipliers to the user's."""
         self.x, self.y = result.x, self.sign * result.duals * problem.has_objective
-        self._smooth = problem.kinks and problem.kinks().solved
-        if self._smooth:
-            self.problem, point = self._smooth
-            self.x, self.y = point.x, point.y
+        if point and point.smooth:
+            test, point = point.smooth
+            self.problem, self.x, self.y = test.problem, point.x, point.y
 
     def linearised(self, shifts: Shifts) -> Linearisation:
-        file, libraries = self._translation.file, self._translation.libraries
+        written, libraries = self._translation.file, self._translation.libraries
         try:
             with np.errstate(all="ignore"):
                 linearisation = Linearisation(self.problem, self.x, self.y, shifts, self._options)
-                x, error = self.x[: file.n], linearisation.error[: file.n]
-                switches, outputs = active_switches(file, libraries, x, error, not self._smooth)
+                # A smooth form has fewer kinks, but a parameter can turn one of those into a jump.
+                assert self.problem.trees
+                for file in dict.fromkeys((self.problem.trees.nl, written)):
+                    x, error = self.x[: file.n], linearisation.error[: file.n]
+                    switches, outputs = active_switches(file, libraries, x, error, file.n == self.x.size)
+                    places = np.unique(outputs).tolist()
+                    linearisation.refuse_switching(
+                        switches, listing(map(file.output_name, places), len(places))
+                    )
         except EvaluationError as fault:
             raise SensitivityError(f"The solution has no derivatives: {fault}.") from None
-        places = np.unique(outputs).tolist()
-        names = (file.output_name(each) if each >= 0 else "a shared expression" for each in places)
-        linearisation.refuse_switching(switches, lambda: listing(names, len(places)))
         return linearisation

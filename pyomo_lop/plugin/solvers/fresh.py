@@ -15,7 +15,8 @@ from pyomo_lop.plugin.translate.components import Components, gather
 from pyomo_lop.plugin.translate.suffixes import declared_multipliers, with_multipliers, with_scaling
 from pyomo_lop.plugin.translate.translation import Translation, translate
 from pyomo_lop.problem.model import Problem
-from pyomo_lop.solve import solve_problem
+from pyomo_lop.solve import solve_to_point
+from pyomo_lop.verdict.optimality import Assessment
 
 
 def solve_fresh(model: Any, given: Mapping[str, Any], write: Write | None) -> Solution:
@@ -27,7 +28,7 @@ def solve_components(
     components: Components, options: Options, given: Mapping[str, Any], write: Write | None
 ) -> Solution:
     translation, problem, options = prepare(components, options, given)
-    return solve_prepared(components, translation, problem, options, write)
+    return solve_prepared(components, translation, problem, options, write)[0]
 
 
 def prepare(
@@ -52,8 +53,8 @@ def prepare(
 
 def solve_prepared(
     components: Components, translation: Translation, problem: Problem, options: Options, write: Write | None
-) -> Solution:
-    result = solve_problem(problem, options, write)
+) -> tuple[Solution, Assessment | None]:
+    result, point = solve_to_point(problem, options, write)
     if translation.grey_boxes:
         translation.grey_boxes.leave_at(result.x)
-    return Solution(components, translation, problem, result)
+    return Solution(components, translation, problem, result), point

@@ -35,7 +35,7 @@ def solve_with_steps(
         if is_on(name, own.get(name, "no")):
             warn("iplop ignores the option %s. See pyomo_lop.sensitivity.", name)
     translation, problem, options = prepare(components, parse_options(given), given, parameters=())
-    solution = solve_prepared(components, translation, problem, options, write)
+    solution, point = solve_prepared(components, translation, problem, options, write)
     if is_on("run_sens", own.get("run_sens", "no")) and int(steps):
         for step in range(1, int(steps) + 1):
             solution.extra_suffixes |= {f"sens_sol_state_{step}{side}": [] for side in ("", "_z_L", "_z_U")}
@@ -44,7 +44,7 @@ def solve_with_steps(
                 solution,
                 components,
                 translation,
-                Solved(translation, problem, solution.result, options),
+                Solved(translation, problem, solution.result, point, options),
                 int(steps),
             )
         except SensitivityError as error:

@@ -32,7 +32,9 @@ def linear_conflict(driver: Driver) -> Attempt | None:
     except EvaluationError:
         return None
     # Its iterates are no points of the user's problem, so they stay out of the log and the count.
-    ledger = replace(driver.ledger, report=Report(0, print), iterations=0, attempts=[], history=[])
+    ledger = replace(
+        driver.ledger, report=Report(0, print), iterations=0, attempts=[], history=[], watchers=[]
+    )
     options = Options(tol=driver.options.tol, max_iter=_MOST_ITERATIONS, time_limit=driver.options.time_limit)
     side = Driver(requirements, options, ledger)
     verdict = solve_nonlinear(side)

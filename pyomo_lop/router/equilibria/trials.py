@@ -164,4 +164,4 @@ def _in_users_scaling(problem: Problem, options: Options) -> Scaled:
     """Logarithms are the same in any units, and the magnitudes of the rows are known only in the model's."""
     if not problem.user_scaling or options.scaling == "none" or suits_logarithms(problem, options.scaling):
         return Scaled.identity(problem)
-    return Scaled(replace(problem, magnitudes=lambda: None), problem.user_scaling)
+    return Scaled(problem, problem.user_scaling)

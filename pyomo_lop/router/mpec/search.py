@@ -135,8 +135,8 @@ def _concluded(search: _Search, verdict: Attempt) -> Attempt:
             return Attempt("", Status.OPTIMAL, 0, describe_stationarity(driver.test, driver.best))
         if checked.status in (Status.OPTIMAL, Status.INTERRUPTED):
             return checked
-    if limit := driver.limit_reached():
-        return Attempt("", limit[0], 0, limit[1])
+    if cut_short := driver.cut_short(verdict):
+        return cut_short
     if best:
         return Attempt("", Status.FAILURE, 0, "the point is feasible, but was not shown to be stationary")
     return (

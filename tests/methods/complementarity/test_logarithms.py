@@ -34,7 +34,7 @@ def problem_of(*conditions, start=(2.0, 3.0)):
 )
 def test_a_magnitude_adds_up_the_terms(row, magnitude):
     problem = problem_of(lambda m: (m.x >= 0, row(m)))
-    assert problem.magnitudes().values(problem.start)[1] == pytest.approx([magnitude])
+    assert problem.trees.magnitudes.values(problem.start)[1] == pytest.approx([magnitude])
 
 
 @pytest.mark.parametrize(
