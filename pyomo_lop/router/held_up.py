@@ -17,7 +17,7 @@ PATIENCE = 3
 # A kink is active if a move of this share of each variable's reach could cross it.
 _TIE = 1e-6
 # A line search that a kink stops without being crossed makes steps below this share of the reach.
-_CREEP = 1e-2
+_CREEP = 0.1
 
 
 def unless_held_up(driver: Driver, route: Route, watcher: Watcher) -> Attempt | None:

@@ -71,7 +71,9 @@ def _try_in_turn(driver: Driver) -> Attempt:
         verdicts.append(verdict)
         if verdict.status not in (Status.FAILURE, Status.ACCEPTABLE, Status.INFEASIBLE):
             break
-        if not certificate and (verdict.status is Status.INFEASIBLE or driver.problem.linear_rows.all()):
+        # That a warm start fails is no sign yet that there is no solution.
+        is_suspect = verdict.status is Status.INFEASIBLE or driver.problem.linear_rows.all()
+        if is_suspect and not (certificate or trial.options.warmstart):
             certificate = seek_certificate(driver)
         if driver.limit_reached() or _is_settled(driver, verdicts, certificate):
             break

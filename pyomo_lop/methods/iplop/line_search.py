@@ -156,7 +156,7 @@ class LineSearch:
 
     def _is_bought(self, state: State[Point], trial: Point, move: Move) -> bool:
         """Whether the objective falls by less than the multipliers say that the new violation is worth."""
-        point, prices = state.point, np.abs(state.y + move.length * move.step.y)
+        point, prices = state.point, np.abs(state.y + move.step.y)
         before, after = (np.abs(self._merit.problem.violation(each.rows)) for each in (point, trial))
         return dot(prices, after - before) > max(point.barrier_objective - trial.barrier_objective, 0.0)
 
