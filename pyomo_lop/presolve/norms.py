@@ -1,8 +1,10 @@
-"""A problem whose Euclidean norms are smoothed: √S becomes √(S + (size·ε)²).
+"""A problem whose Euclidean norms are smoothed: √S becomes √(S + e²) − e, with e = size·ε.
 
 At zero a norm has a kink. The smoothed slope there is a subgradient of the norm, so the solutions and their
-multipliers tend to the original's as ε falls. ε is a variable that a last row holds at its value. The root is
-homogeneous in ε and the norm's terms together, so Newton's first step for a new ε is nearly exact.
+multipliers tend to the original's as ε falls. It lies below the norm, so a limit on that can still be met.
+
+ε is a variable that a last row holds at its value. The root is homogeneous in ε and the norm's terms together,
+so Newton's first step for a new ε is nearly exact.
 """
 
 from __future__ import annotations
@@ -20,9 +22,20 @@ from pyomo_lop.expressions.indexing import where
 from pyomo_lop.presolve.enlarged import enlarged
 from pyomo_lop.problem.model import Names, Problem
 
-# In prefix order, what turns S into (size·ε)² + S.
-_CODES = op.PLUS, op.POWER, op.TIMES, op.NUMBER, op.VARIABLE, op.NUMBER
-_ARITIES = 2, 2, 2, 0, 0, 0
+# In prefix order, what turns √S into −e + √S, and then S into e² + S.
+_CODES = (
+    op.PLUS,
+    op.TIMES,
+    op.NUMBER,
+    op.VARIABLE,
+    op.PLUS,
+    op.POWER,
+    op.TIMES,
+    op.NUMBER,
+    op.VARIABLE,
+    op.NUMBER,
+)
+_BEFORE_ROOT = 4
 
 
 class Norms:
@@ -48,14 +61,12 @@ class Norms:
         """From x. Each size is what the norm comes to if the variables move by their reach."""
         nl, count, move = self._nl, self.radicands.size, reach * irregular(x.size)
         sizes = np.fmax(self.values(x + move), self.values(x - move))
-        values = np.tile([0.0, 0.0, 0.0, 1.0, nl.n, 2.0], (count, 1))
-        values[:, 3] = np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)
-        forest = nl.forest.renumbered(shifted(nl.n, 1, nl.defined)).inserted(
-            self.radicands.repeat(len(_CODES)),
-            np.tile(_CODES, count),
-            np.tile(_ARITIES, count),
-            values.ravel(),
-        )
+        sizes = np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)
+        values = np.tile([0.0, 0.0, 0.0, nl.n, 0.0, 0.0, 0.0, 0.0, nl.n, 2.0], (count, 1))
+        values[:, 2], values[:, 7] = -sizes, sizes
+        places = self.radicands[:, None] - (np.arange(len(_CODES)) < _BEFORE_ROOT)
+        codes, forest = np.tile(_CODES, count), nl.forest.renumbered(shifted(nl.n, 1, nl.defined))
+        forest = forest.inserted(places.ravel(), codes, op.ARITY[codes], values.ravel())
         first, name = np.zeros(1, np.intp), "the smoothing of the norms"
         return enlarged(
             replace(self._problem, start=x),

@@ -57,3 +57,35 @@ def test_a_solution_far_from_the_start_is_found_within_the_box(seed):
 
     m = build([None] * 3, lambda *x: sum(x), row(0), row(1), bounds=(-10, 10))
     assert solve(m).status is Status.OPTIMAL
+
+
+@pytest.mark.parametrize("start", [(1, 1, 1, 1, 1), (1, 5000, 2000, 2000, 1000)])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_reactor_keeps_its_flow(seed, start):
+    """Van de Vusse's. With no flow, its balances hold at a local maximum of 0."""
+    k1, k2, k3, feed = 5 / 6, 5 / 3, 1 / 6000, 1000
+    m = build(
+        (start * np.exp(0.01 * np.random.default_rng(seed).normal(size=5))).tolist(),
+        lambda flow, a, b, c, d: b,
+        lambda flow, a, b, c, d: flow * (feed - a) == k1 * a + 2 * k3 * a**2,
+        lambda flow, a, b, c, d: flow * b == k1 * a - k2 * b,
+        lambda flow, a, b, c, d: flow * c == k2 * b,
+        lambda flow, a, b, c, d: flow * d == k3 * a**2,
+        bounds=(0, None),
+        sense=pyo.maximize,
+    )
+    result = solve(m)
+    assert result.status is Status.OPTIMAL and result.objective == pytest.approx(157.563685)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_step_that_promises_a_fall_may_not_end_far_higher(seed):
+    """Newton's step overshoots on distances, and only their variables hide that from the objective."""
+    towns = np.random.default_rng(seed + 1).uniform(0, 100, (8, 2)).tolist()
+
+    def distance(k):
+        return lambda x, y, *d: d[k] == pyo.sqrt((x - towns[k][0]) ** 2 + (y - towns[k][1]) ** 2 + 1)
+
+    m = build([None] * 10, lambda x, y, *d: 7 * d[0] + sum(d), *map(distance, range(8)))
+    result = solve(m, method="iplop", max_iter=150)
+    assert result.status is Status.OPTIMAL and values(m)[:2] == pytest.approx(towns[0], abs=2)

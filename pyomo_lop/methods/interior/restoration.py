@@ -64,7 +64,7 @@ def restore_feasibility(
     problem: Problem, kkt: KktSystem, x: Vector, target: float, options: Options
 ) -> Generator[Iterate, None, Vector]:
     """Yield iterates until ‖violation‖₂ ≤ target and return that point, or halt."""
-    if (reached := (yield from _newton_shortcut(problem, x, target, options))) is not None:
+    if (reached := (yield from newton_to_feasibility(problem, x, target, options))) is not None:
         return reached
     sides = Sides(problem)
     point = yield from _descend(problem, sides, kkt, x, target)
@@ -79,7 +79,7 @@ def restore_feasibility(
     return point.x
 
 
-def _newton_shortcut(
+def newton_to_feasibility(
     problem: Problem, x: Vector, target: float, options: Options
 ) -> Generator[Iterate, None, Vector | None]:
     """Newton's steps on the violated rows, which are blind to units. None unless they reach the target."""

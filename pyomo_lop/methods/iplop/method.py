@@ -20,6 +20,7 @@ from pyomo_lop.methods.iplop.merit import Merit, Point, Weights
 from pyomo_lop.methods.iplop.newton import NewtonSystem, Step
 from pyomo_lop.methods.iplop.parameters import Parameters
 from pyomo_lop.methods.iplop.safeguards import Safeguards
+from pyomo_lop.methods.iplop.simulation import simulated_start
 from pyomo_lop.methods.iplop.steering import Steering
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
@@ -37,7 +38,10 @@ _SHORT_CHAIN = 100
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
     parameters = options.parameters(Parameters)
-    return barrier_iterates(_Iplop, problem, options, parameters.mu_init, parameters.bound_push)
+    push = parameters.bound_push
+    if (simulated := (yield from simulated_start(problem, options))) is not None:
+        problem, push = replace(problem, start=simulated), 0.0
+    yield from barrier_iterates(_Iplop, problem, options, parameters.mu_init, push)
 
 
 class _Iplop:
