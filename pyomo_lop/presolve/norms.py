@@ -3,8 +3,8 @@
 At zero a norm has a kink. The smoothed slope there is a subgradient of the norm, so the solutions and their
 multipliers tend to the original's as ε falls. It lies below the norm, so a limit on that can still be met.
 
-ε is a variable that a last row holds at its value. The root is homogeneous in ε and the norm's terms together,
-so Newton's first step for a new ε is nearly exact.
+ε is a variable that a last row holds at its value. The root is homogeneous in ε and the norm's terms
+together, so Newton's first step for a new ε is nearly exact.
 """
 
 from __future__ import annotations

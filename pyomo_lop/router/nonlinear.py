@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from pyomo_lop.problem.scaling import own_units
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.attempt import attempt
 from pyomo_lop.router.infeasible import explain_infeasibility, infeasible_verdict, seek_certificate, unproven
+from pyomo_lop.router.restarts import spread_starts
 from pyomo_lop.router.stalls import Contraction, StallDetector
 from pyomo_lop.verdict.certificates import Certificate
 
@@ -30,8 +32,8 @@ _WARM_CONTRACTION = 0.5
 _WARM_PUSH = 3e-3
 # A fifth of the default budget, so that one slow fallback leaves room for others.
 _FALLBACK_ITERATIONS = 600
-# Later ones won no problem of the benchmarks.
-_RESTARTS = 3
+# Near the start, later ones won no problem of the benchmarks. A box has more places to try.
+_RESTARTS, _RESTARTS_IN_BOX = 3, 8
 # Up to this many variables and rows, further attempts cost next to nothing.
 _SMALL = 200
 
@@ -117,12 +119,10 @@ def _trials(driver: Driver) -> Iterator[_Trial]:
     unscaled = replace(options, scaling="user" if options.scaling == "auto" else options.scaling)
     yield _Trial("iplop", ", far from the bounds", unscaled.overriding(mu_init=10.0, bound_push=0.3))
     yield _Trial("iprm", ", from the best point", options, driver.best.x)
-    random, start = np.random.default_rng(0), problem.clip(problem.start)
-    for number in range(1, _RESTARTS + 1):
-        spread = 0.1 * 2 ** (number - 1) * np.maximum(1.0, np.abs(start))
-        yield _Trial(
-            "iplop", f", restart {number}", options, start + spread * random.standard_normal(problem.n)
-        )
+    is_small_box = problem.n + problem.m <= _SMALL and np.isfinite(problem.upper - problem.lower).any()
+    starts = islice(spread_starts(problem), _RESTARTS_IN_BOX if is_small_box else _RESTARTS)
+    for number, start in enumerate(starts, 1):
+        yield _Trial("iplop", f", restart {number}", options, start)
 
 
 def _is_settled(driver: Driver, verdicts: list[Attempt], certificate: Certificate | None) -> bool:
@@ -133,4 +133,4 @@ def _is_settled(driver: Driver, verdicts: list[Attempt], certificate: Certificat
         return True
     if driver.has_met_feasibility or certificate is None:
         return False
-    return certificate.is_conclusive or counts[Status.INFEASIBLE] >= (8 if is_small else 3)
+    return certificate.is_conclusive or (not is_small and counts[Status.INFEASIBLE] >= 3)

@@ -52,7 +52,7 @@ def _solve_smoothed(driver: Driver, norms: Norms, x: Vector, route: Route) -> At
         if (point := side.best) is None:
             break
         driver.consider(Iterate(point.x[:n], point.y[:m]))
-        # Only the last counts: a smoothing can make a feasible problem infeasible, as it does ‖x‖ ≥ 1 in a small box.
+        # Only the last verdict counts: a smoothing can leave ‖x‖ ≥ 1 no room in a small box.
         if verdict.status in (Status.OPTIMAL, Status.ACCEPTABLE):
             problem = replace(problem, start=point.x, start_duals=point.y, start_bound_duals=point.z)
         elif verdict.status in (Status.UNBOUNDED, Status.INTERRUPTED) or driver.limit_reached():

@@ -89,3 +89,15 @@ def test_a_step_that_promises_a_fall_may_not_end_far_higher(seed):
     m = build([None] * 10, lambda x, y, *d: 7 * d[0] + sum(d), *map(distance, range(8)))
     result = solve(m, method="iplop", max_iter=150)
     assert result.status is Status.OPTIMAL and values(m)[:2] == pytest.approx(towns[0], abs=2)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_peak_far_from_the_start_is_found_within_the_box(seed):
+    """The lower peak, at the start, is a local minimum of the violation."""
+    far = np.random.default_rng(seed).choice([-1, 1], 3) * [4.0, 5.0, 6.0]
+
+    def height(x, top):
+        return pyo.exp(-sum((each - at) ** 2 for each, at in zip(x, top, strict=True)) / 8)
+
+    m = build([1.0] * 3, None, lambda *x: height(x, [0] * 3) + 2 * height(x, far) == 1.5, bounds=(-10, 10))
+    assert solve(m).status is Status.OPTIMAL and values(m) == pytest.approx(far, abs=1.6)
