@@ -55,8 +55,8 @@ class ActiveSystem:
             self._kkt = KktSystem.reusing(hessian.pattern, pattern, options.linear_solver)
         else:
             self._kkt = KktSystem(None, pattern, options.linear_solver)
-        self._is_large = n + problem.m > _CHEAP_PIVOTING
-        is_static = self.hessian is not None and self._is_large
+        self.is_large = n + problem.m > _CHEAP_PIVOTING
+        is_static = self.hessian is not None and self.is_large
         primal, dual = (_STATIC_PROXIMITY,) * 2 if is_static else (_PROXIMITY, _DUAL_PROXIMITY)
         self._kkt.factorise(
             self.hessian,
@@ -108,7 +108,7 @@ class ActiveSystem:
         return y - self.scale * self._row_weights * self._solve(force, np.zeros(y.size))[1]
 
     def _solve(self, top: Vector, bottom: Vector) -> tuple[Vector, Vector]:
-        return self._kkt.solve(top, bottom, insist=not self._is_large)
+        return self._kkt.solve(top, bottom, insist=not self.is_large)
 
     def _conjugate_gradients(self, force: Vector) -> Vector:
         """Newton's step along the held rows from products alone, as far as the curvature is positive."""

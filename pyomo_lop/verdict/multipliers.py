@@ -17,7 +17,7 @@ from pyomo_lop.verdict.optimality import ROUNDING, OptimalityTest
 
 # Forces up to this multiple of the objective's are left as they are.
 _MODERATE = 100.0
-# Each costs a factorisation.
+# Each costs a factorisation. A large system has too many limits to release them one by one.
 _MOST_RELEASES = 12
 
 
@@ -28,7 +28,7 @@ def least_multipliers(
     problem, x, n = test.problem, margins.point.x, test.problem.n
     gradient, jacobian = problem.functions.derivatives(x)
     moderate = _MODERATE * max(margins.point.objective_scale, largest(gradient * margins.sizes[:n]))
-    for _ in range(_MOST_RELEASES):
+    for _ in range(1 if system.is_large else _MOST_RELEASES):
         y, is_held = margins.point.y, system.active.is_held
         if largest(y * margins.sizes[n:]) <= moderate:
             break
