@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_lop.arrays import Indices, Mask, Vector
+from pyomo_lop.arrays import Indices, Mask, Vector, irregular
 from pyomo_lop.complementarity.square import SquareSystem, conditions_and_unknowns
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem
@@ -118,7 +118,7 @@ def _slopes_are_constant(problem: Problem, x: Vector, entries: Indices, slopes: 
     """Probe far to either side, with the other variables moved a little. The Hessian would cost more."""
     variables = problem.functions.jacobian_pattern.columns[entries]
     constant = np.ones(entries.size, bool)
-    move = _NEAR * np.maximum(1.0, np.abs(x)) * np.random.default_rng(0).uniform(0.5, 1.0, x.size)
+    move = _NEAR * np.maximum(1.0, np.abs(x)) * (0.75 + irregular(x.size) / 4)
     for side in 1.0, -1.0:
         probe = problem.clip(x + side * move)
         probe[variables] = side * _FAR

@@ -19,7 +19,7 @@ from pyomo_lop.linalg.choice import choose_factorisation
 # Mirrored derivatives are computed along different paths, so their last digits differ.
 _ASYMMETRY = 1e-10
 # A row with this little of F in it gives its own unknown, which keeps the division by that weight finite.
-_NEGLIGIBLE = 1e-30
+_NO_WEIGHT = 1e-30
 # Static pivots need a diagonal. Refinement removes its effect.
 _STATIC_REGULARISATION = 1e-11
 
@@ -58,7 +58,7 @@ class SymmetricFactors:
         below = signs[rows] * jacobian.values[self._lower]
         if not _agree(below, signs[columns] * jacobian.values[self._upper]):
             return None
-        known = np.abs(by_f) <= _NEGLIGIBLE * np.abs(by_x)
+        known = np.abs(by_f) <= _NO_WEIGHT * np.abs(by_x)
         divisors = np.where(known, by_x, by_f)
         diagonal = jacobian.values[self._diagonal] + by_x / divisors
         if not self._factors.pivots:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from pyomo_lop.arrays import Pattern, SparseMatrix, Vector
+import numpy as np
+
 from pyomo_lop.options import Options
-from pyomo_lop.problem.model import Functions, Problem
+from pyomo_lop.problem.model import Problem, ScaleFactors
+from pyomo_lop.problem.scaling import ScaledFunctions
 
 
 def with_requested_scaling(problem: Problem, options: Options) -> tuple[Problem, Options]:
@@ -26,32 +28,12 @@ def with_requested_scaling(problem: Problem, options: Options) -> tuple[Problem,
 
 def _with_sense_reversed(problem: Problem) -> Problem:
     y, z = problem.start_duals, problem.start_bound_duals
+    negation = ScaleFactors(-1.0, np.ones(problem.m), np.ones(problem.n))
     return replace(
         problem,
-        functions=_NegatedObjective(problem.functions),
+        functions=ScaledFunctions(problem.functions, negation, lambda x: x),
         squares=None,
         maximise=not problem.maximise,
         start_duals=None if y is None else -y,
         start_bound_duals=None if z is None else -z,
     )
-
-
-class _NegatedObjective:
-    def __init__(self, original: Functions) -> None:
-        self._original = original
-        self.jacobian_pattern = original.jacobian_pattern
-
-    @property
-    def hessian_pattern(self) -> Pattern:
-        return self._original.hessian_pattern
-
-    def values(self, x: Vector) -> tuple[float, Vector]:
-        objective, rows = self._original.values(x)
-        return -objective, rows
-
-    def derivatives(self, x: Vector) -> tuple[Vector, SparseMatrix]:
-        gradient, jacobian = self._original.derivatives(x)
-        return -gradient, jacobian
-
-    def hessian(self, x: Vector, objective_weight: float, row_weights: Vector) -> SparseMatrix:
-        return self._original.hessian(x, -objective_weight, row_weights)

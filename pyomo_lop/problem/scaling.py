@@ -119,7 +119,7 @@ class Scaled:
         squares, weights = original.squares, factors.objective**0.5 / factors.variables
         return replace(
             original,
-            functions=_ScaledFunctions(original.functions, factors, self.original_point),
+            functions=ScaledFunctions(original.functions, factors, self.original_point),
             squares=squares
             and replace(
                 squares,
@@ -137,7 +137,7 @@ class Scaled:
         )
 
 
-class _ScaledFunctions:
+class ScaledFunctions:
     def __init__(self, original: Functions, factors: ScaleFactors, point: Callable[[Vector], Vector]) -> None:
         self._original = original
         self._point = point

@@ -120,7 +120,10 @@ def _trials(driver: Driver) -> Iterator[_Trial]:
     yield _Trial("iplop", ", far from the bounds", unscaled.overriding(mu_init=10.0, bound_push=0.3))
     yield _Trial("iprm", ", from the best point", options, driver.best.x)
     is_small_box = problem.n + problem.m <= _SMALL and np.isfinite(problem.upper - problem.lower).any()
-    starts = islice(spread_starts(problem), _RESTARTS_IN_BOX if is_small_box else _RESTARTS)
+    starts = islice(
+        spread_starts(problem),
+        _RESTARTS_IN_BOX if is_small_box and not driver.has_met_feasibility else _RESTARTS,
+    )
     for number, start in enumerate(starts, 1):
         yield _Trial("iplop", f", restart {number}", options, start)
 

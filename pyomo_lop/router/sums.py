@@ -6,8 +6,6 @@ that does not settle it, the methods go on with the user's problem itself.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from pyomo_lop.driver import Driver
 from pyomo_lop.presolve.sums import with_sum_variables
 from pyomo_lop.problem.model import Iterate
@@ -32,11 +30,4 @@ def solve_with_sums(driver: Driver, route: Route) -> Attempt:
         return verdict
     if verdict.status in (Status.INFEASIBLE, Status.UNBOUNDED, Status.INTERRUPTED):
         return verdict
-    if cut_short := driver.cut_short(verdict):
-        return cut_short
-    if driver.best is None or verdict.status is Status.FAILURE:
-        return route(driver)
-    near = replace(problem, start=driver.best.x, start_duals=driver.best.y, start_bound_duals=driver.best.z)
-    last = driver.on(near, replace(options, warmstart=True))
-    verdict = route(last)
-    return driver.conclude(verdict, last, last.best) if last.best else verdict
+    return driver.cut_short(verdict) or route(driver)

@@ -16,7 +16,7 @@ from pyomo_lop.verdict.active_set import Margins
 from pyomo_lop.verdict.optimality import OptimalityTest
 
 # A distance or a multiplier is zero if it changes no equation by more than this share of its terms.
-_NEGLIGIBLE = 1e-9
+_ZERO_SHARE = 1e-9
 
 
 class Activity:
@@ -79,7 +79,7 @@ def _is_at_limit(system: HeldSystem, margins: Margins, objective: float) -> Mask
     n, jacobian = system.hessian.shape[0], system.jacobian
     x, step = np.abs(margins.values[:n]), system.newton_step[:n]
     distances, terms = margins.distances * margins.sizes, abs(jacobian) @ x
-    errors = 2 * np.abs(np.concatenate((step, jacobian @ step))) + _NEGLIGIBLE * np.concatenate((x, terms))
+    errors = 2 * np.abs(np.concatenate((step, jacobian @ step))) + _ZERO_SHARE * np.concatenate((x, terms))
     # Terms of the gradient that cancel show in no multiplier. Those of a sum of squares are below √(2fH).
     cancelled = np.sqrt(np.abs(objective * system.hessian.diagonal()))
     rounding = system.rounding(np.concatenate((_gradient_terms(system, x) + cancelled, terms)))
@@ -90,8 +90,8 @@ def _is_at_limit(system: HeldSystem, margins: Margins, objective: float) -> Mask
         _largest_shares(system.hessian, _gradient_terms(system, x), ~system.held[:n]),
     )
     is_at_limit = distances <= errors
-    is_tiny = np.flatnonzero(margins.distances[:n] <= _NEGLIGIBLE)
-    is_at_limit[is_tiny] |= distances[is_tiny] * shares[is_tiny] <= _NEGLIGIBLE
+    is_tiny = np.flatnonzero(margins.distances[:n] <= _ZERO_SHARE)
+    is_at_limit[is_tiny] |= distances[is_tiny] * shares[is_tiny] <= _ZERO_SHARE
     return is_at_limit
 
 
@@ -102,7 +102,7 @@ def _presses(system: HeldSystem, margins: Margins, sides: Vector) -> Mask:
     forces, errors = sides * system.exact_multipliers, np.abs(system.exact_multipliers - system.multipliers)
     of_rows = _largest_shares(system.jacobian.T.tocsr(), terms, ~margins.is_equation[:n])
     shares = np.concatenate((1 / np.maximum(terms, 1e-300), of_rows))
-    return (forces > errors / 2) & (forces * shares > _NEGLIGIBLE) & (np.abs(margins.forces) > _NEGLIGIBLE)
+    return (forces > errors / 2) & (forces * shares > _ZERO_SHARE) & (np.abs(margins.forces) > _ZERO_SHARE)
 
 
 def _is_eased_for_free(system: HeldSystem, sides: Vector, is_weak: Mask) -> Mask:

@@ -21,7 +21,7 @@ from pyomo_lop.verdict.differences import hessian_product
 from pyomo_lop.verdict.optimality import ROUNDING, OptimalityTest
 
 # Multipliers below each of these shares of the largest are tried as zeros. Any y that passes is a proof.
-_NEGLIGIBLE = (1e-5, 1e-9, 1e-13, 0.0)
+_DROPPED_SHARES = (1e-5, 1e-9, 1e-13, 0.0)
 # Linear terms cancel to rounding. Nonlinear ones do so only as well as the violation was minimised.
 _CANCELLED, _LOCALLY_CANCELLED = 1e-12, 1e-6
 # A linear model of curved rows is not exact, so it must fall short by a wide margin.
@@ -44,7 +44,7 @@ def certify_infeasibility(test: OptimalityTest, x: Vector, y: Vector) -> Certifi
     forces = np.abs(y) * np.maximum(
         pattern.row_maxima(jacobian.values * test.reach(x)[pattern.columns]), np.abs(limits - rows)
     )
-    for share in _NEGLIGIBLE:
+    for share in _DROPPED_SHARES:
         kept = y * (forces > share * largest(forces))
         shortfall = dot(kept, limits - rows) - ROUNDING * dot(np.abs(kept), terms)
         is_linear = bool(problem.linear_rows[kept != 0].all())

@@ -14,7 +14,7 @@ from pyomo_lop.problem.start import defined_start
 from pyomo_lop.verdict.optimality import OptimalityTest
 
 # A multiplier this much smaller than the largest is an interior-point method's zero.
-_NEGLIGIBLE = 1e-5
+_INTERIOR_ZERO = 1e-5
 
 
 def crossed_limits(problem: Problem) -> str | None:
@@ -82,7 +82,7 @@ def _violations(test: OptimalityTest, x: Vector) -> Vector:
     violations = np.abs(test.problem.violation(test.problem.functions.values(x)[1]))
     with np.errstate(all="ignore"):
         shares = violations / test.units.rows * (test.row_errors(x) > test.tol)
-    return violations * (shares > _NEGLIGIBLE * largest(shares))
+    return violations * (shares > _INTERIOR_ZERO * largest(shares))
 
 
 def describe_conflict(test: OptimalityTest, x: Vector, y: Vector) -> str:
@@ -93,8 +93,8 @@ def describe_conflict(test: OptimalityTest, x: Vector, y: Vector) -> str:
     forces = np.abs(y) * jacobian.pattern.row_maxima(jacobian.values * reach[jacobian.pattern.columns])
     z = -jacobian.transpose_dot(y)
     bounds = np.where(z > 0, problem.lower, problem.upper)
-    is_held = np.abs(x - bounds) <= _NEGLIGIBLE * reach
-    is_held &= np.abs(z) > _NEGLIGIBLE * jacobian.absolute().transpose_dot(np.abs(y))
+    is_held = np.abs(x - bounds) <= _INTERIOR_ZERO * reach
+    is_held &= np.abs(z) > _INTERIOR_ZERO * jacobian.absolute().transpose_dot(np.abs(y))
     weights = np.concatenate([forces * (_violations(test, x) == 0), np.abs(z) * reach * is_held])
 
     def opponent(k: int) -> str:

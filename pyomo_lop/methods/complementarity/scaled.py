@@ -56,6 +56,7 @@ class ScaledConditions:
             return self
         f_slopes = point.slopes[1]
         pattern = f_slopes.pattern
+        # By largest entries. Balancing the lengths, as `linalg` does, costs dense LCPs many iterations.
         sizes, x_unit = np.abs(f_slopes.values), np.ones(point.x.size)
         f_unit = x_unit.copy()
         for _ in range(_EQUILIBRATIONS):

@@ -9,7 +9,7 @@ from pyomo_lop.methods.fonco.model import LinearModel, Point
 from pyomo_lop.methods.fonco.search import differentiable_point
 
 # The method's own tolerance.
-_NEGLIGIBLE = 1e-4
+_TOLERANCE = 1e-4
 # First derivatives cannot tell a minimum of the violation from a saddle, whose scale is unknown.
 _PROBE_DISTANCES = (1.0, 0.1, 0.01)
 
@@ -17,7 +17,7 @@ _PROBE_DISTANCES = (1.0, 0.1, 0.01)
 def certifies(point: Point, lam: Vector, radii: Vector) -> bool:
     """Whether v − p(λ; 0) is negligible, over a box that a shrunken trust region cannot make small."""
     wide = LinearModel(point, np.maximum(radii, np.maximum(1.0, np.abs(point.x))))
-    return wide.decrease_bound(lam, 0.0) <= _NEGLIGIBLE * min(1.0, point.violation)
+    return wide.decrease_bound(lam, 0.0) <= _TOLERANCE * min(1.0, point.violation)
 
 
 def less_violated_neighbour(point: Point) -> Point | None:
@@ -27,6 +27,6 @@ def less_violated_neighbour(point: Point) -> Point | None:
         move = distance * np.maximum(1.0, np.abs(point.x)) * random.uniform(-1.0, 1.0, problem.n)
         for x in point.x + move, point.x - move:
             neighbour = differentiable_point(problem, problem.clip(x))
-            if neighbour and neighbour.violation < (1 - _NEGLIGIBLE * distance) * point.violation:
+            if neighbour and neighbour.violation < (1 - _TOLERANCE * distance) * point.violation:
                 return neighbour
     return None

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector, dot, norm
+from pyomo_lop.arrays import Vector, dot, irregular, norm
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.methods.equations.linearisation import Equations
@@ -70,7 +70,7 @@ def restore_feasibility(
     point = yield from _descend(problem, sides, kkt, x, target)
     if point.violation > target:
         # The descent cannot leave a saddle, or a point where the Jacobian vanishes, by itself.
-        nudge = 1e-2 * np.maximum(1.0, np.abs(point.x)) * np.random.default_rng(0).uniform(-1, 1, problem.n)
+        nudge = 1e-2 * np.maximum(1.0, np.abs(point.x)) * irregular(problem.n)
         x = push_inside(point.x + nudge, problem.lower, problem.upper, 1e-4)
         if not problem.linear_rows.all() and problem.is_differentiable(x):
             point = yield from _descend(problem, sides, kkt, x, target)

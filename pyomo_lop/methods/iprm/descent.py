@@ -31,8 +31,6 @@ _LEAST_SHARE, _LARGEST_SHARE = 0.1, 1e10  # of a multiplier in its force
 # A search that ends this short shows that the model is poor, and the next step is damped to match.
 _VERY_SHORT, _LEAST_DAMPING = 1e-2, 1e-10
 _HUGE = 1e100  # a correction for more than this would overflow
-# A predicted decrease this small, relative to the Hessian's shift, suggests that a saddle is near.
-_NEAR_SADDLE = 1e-3
 
 
 class Trial(NamedTuple):
@@ -62,7 +60,7 @@ class Descent:
 
     def take(self) -> tuple[Point, float] | None:
         """The next point and the step length, or None if nothing lowers F."""
-        for trials in self._escapes, self._projections, self._backtracks:
+        for trials in self._projections, self._backtracks:
             for x, alpha, ceiling in trials():
                 if self._merit.value(x) <= ceiling and (point := self._point_at(x, alpha)):
                     return point, alpha
@@ -74,18 +72,6 @@ class Descent:
         if self._curved and alpha < _VERY_SHORT * self._longest(dx) and self.decrease > self.noise:
             return max(4 * self.shift, _VERY_SHORT / alpha * self.decrease / dot(dx, dx))
         return self._damping / 10 if self._damping > _LEAST_DAMPING else 0.0
-
-    def _escapes(self) -> Iterator[Trial]:
-        """Along negative curvature. A shifted Newton step alone can converge to a saddle."""
-        near_saddle = self.shift > self._damping and self.decrease < _NEAR_SADDLE * self.shift
-        if not (near_saddle and (found := self._system.negative_curvature())):
-            return
-        vector, curvature = found
-        vector = -vector if dot(self._gradient, vector) > 0 else vector
-        alpha = self._longest(vector)
-        while (gain := -curvature * alpha**2 / 8) > max(self.decrease, self.noise):
-            yield Trial(self._point.x + alpha * vector, alpha, self._value - gain)
-            alpha /= 2
 
     def _projections(self) -> Iterator[Trial]:
         """Longer steps in which each variable stops at its own bound, so that one cannot hold up all."""

@@ -94,7 +94,7 @@ def _next_merit(point: Point, merit: Merit, slow: bool, tol: float) -> Merit:
     """μ keeps in step with what the gaps are worth: while they close, the active sides may still change."""
     worth = dot(np.abs(np.concatenate([point.lam, point.s])), np.abs(merit.gaps(point)))
     in_step = min(merit.mu, worth / max(1, point.s.size) / 100)
-    mu = max(merit.mu * min(0.1, merit.mu**0.2), in_step, 1e-5 * tol)
+    mu = max(merit.mu * min(0.1, merit.mu**0.2), in_step, 1e-7 * tol)
     rho = max(_PENALTY_FACTOR * merit.rho if slow else merit.rho, _least_penalty(mu))
     return replace(merit, lam=point.lam, s=point.s, mu=mu, rho=rho)
 

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_lop.arrays import SparseMatrix, largest, norm
+from pyomo_lop.arrays import SparseMatrix, irregular, largest, norm
 from pyomo_lop.deferred import sparse_linalg
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.linalg.kkt import KktSystem, SingularSystem
@@ -143,7 +143,7 @@ def semidefinite_shift(hessian: SparseMatrix) -> float:
     if hessian.pattern.shape[0] <= _DENSE_ORDER:
         return max(0.0, -float(np.linalg.eigvalsh(hessian.csr.toarray())[0]))
     operator = sparse_linalg.LinearOperator(hessian.pattern.shape, hessian.symmetric_dot, dtype=float)
-    start = np.random.default_rng(0).standard_normal(operator.shape[0])
+    start = irregular(operator.shape[0])
     try:
         (least,) = sparse_linalg.eigsh(
             operator, 1, which="SA", v0=start, tol=1e-4, maxiter=100, return_eigenvectors=False

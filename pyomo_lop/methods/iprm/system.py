@@ -11,16 +11,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector, dot, norm
+from pyomo_lop.arrays import Vector
 from pyomo_lop.linalg.kkt import KktSystem
 from pyomo_lop.methods.iprm.relaxation import Direction, Point
 
 # A row with no finite side has no stiffness, and the matrix needs its reciprocal.
 _LEAST_STIFFNESS = 1e-40
-# They need only find some negative curvature, and no eigenvector.
-_INVERSE_ITERATIONS = 30
-# Curvature this far below the shift may be rounding.
-_NOTICEABLE = 1e-3
 
 
 class NewtonSystem:
@@ -57,20 +53,3 @@ class NewtonSystem:
             (asked - of_bounds) / (1 + self._of_bounds), (-q - of_rows) * self._row_softness
         )
         return Direction(dx, -q[equations], ds)
-
-    def negative_curvature(self) -> tuple[Vector, float] | None:
-        """A unit vector along which the unshifted condensed matrix curves downwards, and that curvature.
-
-        Inverse iteration on the shifted matrix tends to the eigenvector of the least eigenvalue.
-        """
-        vector = np.random.default_rng(0).standard_normal(self._kkt.n)
-        for _ in range(_INVERSE_ITERATIONS):
-            image = self._kkt.solve(vector, np.zeros(self._kkt.m))[0]
-            length = norm(image)
-            if not length > 0:
-                return None
-            curvature = dot(image, vector) / length**2 - self.shift
-            vector = image / length
-            if curvature < -_NOTICEABLE * self.shift:
-                return vector, curvature
-        return None

@@ -20,7 +20,7 @@ from pyomo_lop.result import Attempt, Status
 # The dependency holds only at a solution, so the choice at the start can be wrong and is made again.
 _CHOICES = 3
 # An equation with less than this share of the largest is no part of a dependency.
-_NEGLIGIBLE = 1e-3
+_LEAST_SHARE = 1e-3
 
 
 def solve_with_surplus(
@@ -61,7 +61,7 @@ def solve_with_surplus(
 def _describe_miss(problem: Problem, x: Vector, left_out: Indices, combinations: list[Vector]) -> str:
     name, worst = problem.names.row, left_out[absolute_residuals(problem, x)[left_out].argmax()]
     shares = np.abs(combinations).sum(axis=0)
-    count = np.count_nonzero(shares > _NEGLIGIBLE * largest(shares))
+    count = np.count_nonzero(shares > _LEAST_SHARE * largest(shares))
     others = [row for row in np.argsort(-shares, kind="stable")[:count].tolist() if row not in left_out]
     text = (
         f"there are more conditions than variables, and the extra equation {name(int(worst))} does not hold "

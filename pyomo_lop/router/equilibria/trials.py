@@ -20,7 +20,7 @@ from pyomo_lop.complementarity.statistics import start_statistics
 from pyomo_lop.driver import Driver
 from pyomo_lop.errors import EvaluationError, InputError
 from pyomo_lop.methods import cdlop, udlop
-from pyomo_lop.methods.complementarity import interior, proximal, semismooth
+from pyomo_lop.methods.complementarity import interior, semismooth
 from pyomo_lop.methods.registry import Iterates
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
@@ -35,20 +35,19 @@ _METHODS: dict[str, Iterates] = {
     "cdlop": cdlop.iterates,
     "udlop": udlop.iterates,
     "interior": interior.iterates,
-    "proximal": proximal.iterates,
     "semismooth": semismooth.iterates,
 }
-_PLAIN_ORDER = "cdlop", "interior", "proximal"
-_GENERAL_ORDER = "udlop", "interior", "proximal"
-_INTERIOR_ORDER = "interior", "cdlop", "proximal"
+_PLAIN_ORDER = "cdlop", "interior"
+_GENERAL_ORDER = "udlop", "interior"
+_INTERIOR_ORDER = "interior", "cdlop"
 # From this many unknowns, moving an active set a little at a time is too slow, and so are many restarts.
 _LARGE, _LARGE_RESTARTS = 500, 3
 # One attempt may not use up the budget of all.
 _ITERATIONS_PER_ATTEMPT = 300
 # Most solves are over by now, and a test of the linear inequalities costs less than this many iterations.
 _SUSPICIOUS_ITERATIONS = 50
-# One attempt may run away from a solution. When this many do, further starts are a waste of time.
-_MOST_RUNAWAYS = 5
+# One attempt may run away from a solution. When both methods do twice, further starts are a waste of time.
+_MOST_RUNAWAYS = 4
 
 
 class _Trial(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyomo_lop.arrays import Pattern, Vector, largest, scatter_add
+from pyomo_lop.arrays import Pattern, Vector, irregular, largest, scatter_add
 from pyomo_lop.deferred import sparse
 from pyomo_lop.errors import InputError
 from pyomo_lop.plugin.translate.components import name_of
@@ -105,7 +105,7 @@ class Part:
 
     @cached_property
     def hessian_pattern(self) -> Pattern:
-        shape, weights = (self.columns.size,) * 2, np.random.default_rng(0).uniform(1, 2, self._size)
+        shape, weights = (self.columns.size,) * 2, 2 + irregular(self._size)
         if not (self._has_hessian or self._code.wants_hessian):
             return Pattern(np.zeros(0, np.intp), np.zeros(0, np.intp), shape)
         full = self._pattern(shape, lambda u: self._hessian(u, weights), self._has_hessian)
@@ -185,7 +185,7 @@ class Part:
         variables = [self.inputs[k] for k in self._varying]
         lower = np.array([-np.inf if each.lb is None else each.lb for each in variables], float)
         upper = np.array([np.inf if each.ub is None else each.ub for each in variables], float)
-        move = np.random.default_rng(0).uniform(0.01, 0.02, shape[1]) * np.maximum(np.abs(self._start), 1.0)
+        move = 0.005 * (3 + irregular(shape[1])) * np.maximum(np.abs(self._start), 1.0)
         for u in self._start, self._start + move, self._start - move:
             if (matrix := matrix_at(push_inside(u, lower, upper, BOUND_PUSH))) is not None:
                 rows, columns = np.append(rows, matrix.row), np.append(columns, matrix.col)
