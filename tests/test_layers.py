@@ -9,7 +9,11 @@ import pyomo_lop
 
 PACKAGE = Path(pyomo_lop.__file__).parent
 # Each part may import only those before it.
-ORDER = ["version", "errors", "deferred", "deadline", "arrays", "result", "plot", "options", "linalg", "problem", "expressions", "nl", "presolve", "verdict", "complementarity", "sensitivities", "methods", "report", "output_file", "driver", "message", "router", "solve", "cli", "plugin", "batch"]
+ORDER = [
+    *("version", "errors", "deferred", "deadline", "arrays", "result", "plot", "options", "linalg"),
+    *("problem", "expressions", "nl", "presolve", "verdict", "complementarity", "sensitivities", "methods"),
+    *("report", "output_file", "driver", "message", "router", "solve", "cli", "plugin", "batch"),
+]
 
 
 def imported_modules(part):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector
+from pyomo_lop.arrays import Vector, irregular
 from pyomo_lop.errors import EvaluationError
 from pyomo_lop.problem.model import Problem
 
@@ -41,6 +41,24 @@ def defined_start(problem: Problem, push: float) -> Vector:
                 return x
         raise
     return start
+
+
+def without_symmetry(problem: Problem, x: Vector, push: float) -> Vector:
+    """x, with unequal moves of the variables in which a curved inequality and the objective have no slope.
+
+    Points that start on top of each other are such. Newton's steps would move them all alike for ever.
+    """
+    gradient, jacobian = problem.functions.derivatives(x)
+    if jacobian.values.all() or problem.squares:
+        return x
+    pattern, is_curved = jacobian.pattern, ~(problem.linear_rows | problem.equalities)
+    is_flat = is_curved[pattern.rows] & (jacobian.values == 0)
+    is_idle = (np.bincount(pattern.columns[is_flat], minlength=x.size) > 0) & (gradient == 0)
+    move = (
+        push * np.minimum(np.maximum(1.0, np.abs(x)), problem.upper - problem.lower) * irregular(x.size) / 2
+    )
+    moved = push_inside(x + is_idle * move, problem.lower, problem.upper, push / 4)
+    return moved if is_idle.any() and problem.is_differentiable(moved) else x
 
 
 def _neighbours(start: Vector) -> Iterator[Vector]:

@@ -29,8 +29,6 @@ _FLAT = 1e-2
 _MOST_DIRECTIONS, _CONVEX_DIRECTIONS = 30, 2
 # Higher terms can hide negative curvature from a long probe. A flat direction shows only in a long one.
 _LENGTHS, _FLAT_LENGTHS = (0.5, 0.1, 0.02, 0.004), (0.5, 0.1)
-# A step along the gradient that fits into the room that those open.
-_OPENED = 1e-5
 # They reuse one factorisation, so they converge only linearly.
 _MOST_CORRECTIONS = 12
 # A direction that leaves the active rows by more is rounding error of the solve.
@@ -58,20 +56,8 @@ def lower_point(
             for length in (_LENGTHS if curvature < 0 else _FLAT_LENGTHS)
             for sign in (1, -1)
         ]
-        if (lower := _first_lower(test, point, system, moves)) is not None:
-            return lower
-        if curvature < 0 and is_held is is_firm:
-            # Where the active rows have no slope along it, the move opens them all and gains nothing yet.
-            system = ActiveSystem(
-                test.problem, margins, ActiveSet(margins.is_equation, margins.limits), options
-            )
-            descent = system.steps * system.tangent(
-                -test.problem.functions.derivatives(point.x)[0] * system.steps
-            )
-            descent *= _OPENED / (largest(descent / test.reach(point.x)) or 1.0)
-            if (
-                lower := _first_lower(test, point, system, [move + descent for move in moves[:4]])
-            ) is not None:
+        for move in moves:
+            if (lower := _lower_along(test, point, system, move)) is not None:
                 return lower
         if curvature >= 0 or is_convex:
             return None
@@ -110,12 +96,6 @@ def _least_curvature(system: ActiveSystem, reach: Vector) -> tuple[float, Vector
             break
     size = largest(system.steps * vector / reach) or 1.0
     return curvature / size**2, system.steps * vector / size
-
-
-def _first_lower(
-    test: OptimalityTest, point: Assessment, system: ActiveSystem, moves: list[Vector]
-) -> Vector | None:
-    return next((x for move in moves if (x := _lower_along(test, point, system, move)) is not None), None)
 
 
 def _lower_along(

@@ -20,14 +20,24 @@ def test_two_points_part_from_equal_starts(start):
     assert result.status is Status.OPTIMAL and result.objective == pytest.approx(1)
 
 
-@pytest.mark.parametrize("count", [3, 4])
-def test_points_spread_over_a_square_from_equal_starts(count):
+@pytest.mark.parametrize("count", [3, 4, 6, 8])
+@pytest.mark.parametrize("start", [None, 0.5])
+def test_points_spread_over_a_square_from_equal_starts(count, start):
     def apart(i, j):
         return lambda d, *p: (p[2 * i] - p[2 * j]) ** 2 + (p[2 * i + 1] - p[2 * j + 1]) ** 2 >= d
 
     rows = [apart(i, j) for i in range(count) for j in range(i)]
-    result = solve(build([None] * (2 * count + 1), lambda d, *_: d, *rows, bounds=(0, 2), sense=pyo.maximize))
+    result = solve(
+        build([start] * (2 * count + 1), lambda d, *_: d, *rows, bounds=(0, 2), sense=pyo.maximize)
+    )
     assert result.status is Status.OPTIMAL and result.objective > 0.9
+
+
+def test_points_spread_over_a_disc_though_its_edge_gives_them_a_slope():
+    rows = [lambda d, *p, i=i: p[2 * i] ** 2 + p[2 * i + 1] ** 2 <= 1 for i in range(3)]
+    rows += [lambda d, *p, i=i: (p[i] - p[i - 2]) ** 2 + (p[i + 1] - p[i - 1]) ** 2 >= d for i in (0, 2, 4)]
+    result = solve(build([0] + [0.5] * 6, lambda d, *_: d, *rows, sense=pyo.maximize))
+    assert result.status is Status.OPTIMAL and result.objective == pytest.approx(3)
 
 
 def test_a_cusp_between_two_rows():

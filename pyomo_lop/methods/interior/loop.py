@@ -19,7 +19,7 @@ from pyomo_lop.methods.interior.state import State
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import Iterate, Problem
 from pyomo_lop.problem.scaling import Scaled
-from pyomo_lop.problem.start import defined_start
+from pyomo_lop.problem.start import defined_start, without_symmetry
 from pyomo_lop.result import Status
 
 # More of either only repeat themselves, and the router has other methods to try.
@@ -64,7 +64,8 @@ def barrier_iterates(
         push = options.method_settings.get("bound_push", _WARM_PUSH)
     else:
         problem = replace(problem, start_duals=None)
-    problem = replace(problem, start=defined_start(problem, push))
+    x = defined_start(problem, push)
+    problem = replace(problem, start=x if options.warmstart else without_symmetry(problem, x, push))
     target, lowest, idle_restarts, is_first = math.inf, math.inf, 0, True
     while True:
         scaled = Scaled.at(problem, problem.start, options.scaling)
