@@ -33,7 +33,8 @@ class Relaxation:
         self._problem = replace(
             equations,
             functions=AugmentedFunctions(mpec.functions, 1.0, slacks, products),
-            start=np.concatenate([mpec.start, zeros + 1]),
+            # No variable is left unset: the slacks' start is a guess, and must not determine it.
+            start=np.concatenate([np.where(mpec.is_unset, 0.0, mpec.start), zeros + 1]),
             lower=np.concatenate([mpec.lower, zeros]),
             upper=np.concatenate([mpec.upper, zeros + np.inf]),
             row_lower=np.concatenate([equations.row_lower, zeros - np.inf]),

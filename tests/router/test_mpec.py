@@ -69,3 +69,10 @@ def test_the_penalty_alone_solves_a_large_mpec():
     result = pyo.SolverFactory("iplop").solve(m).iplop
     assert result.objective == pytest.approx(n)
     assert not any("products" in attempt.method for attempt in result.attempts)
+
+
+def test_unset_variables_do_not_start_from_the_slacks_of_their_pairs():
+    m = build([None, None], lambda a, b: (a - 1) ** 2 + (b - 2) ** 2)
+    m.pair = Complementarity(expr=complements(m.x[0] >= 0, 1e-3 * m.x[1] >= 0))
+    result = solve(m)
+    assert result.history[0].objective < 6 and result.objective == pytest.approx(1)
