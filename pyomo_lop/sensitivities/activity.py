@@ -13,7 +13,7 @@ from pyomo_lop.problem.model import Problem
 from pyomo_lop.problem.mpec import branch_problem, nearest_branch
 from pyomo_lop.sensitivities.system import HeldSystem
 from pyomo_lop.verdict.active_set import Margins
-from pyomo_lop.verdict.optimality import OptimalityTest
+from pyomo_lop.verdict.optimality import Assessment, OptimalityTest
 
 # A distance or a multiplier is zero if it changes no equation by more than this share of its terms.
 _ZERO_SHARE = 1e-9
@@ -31,10 +31,10 @@ class Activity:
         point = test.assess(x, y)._replace(y=y)
         margins = Margins(test, point)
         self.is_lower, self.is_equation = margins.is_lower, margins.is_equation
-        sizes = np.concatenate((margins.sizes[:n], point.objective_scale / margins.sizes[n:]))
+        sizes = _usual_sizes(test, point)
 
         def holding(held: Mask) -> HeldSystem:
-            return HeldSystem(problem, x, y, held, margins.limits, sizes / np.sqrt(point.objective_scale))
+            return HeldSystem(problem, x, y, held, margins.limits, sizes)
 
         guess = margins.is_equation | (margins.active_set().is_held & problem.has_objective)
         guess[variables] |= branch != 0
@@ -72,6 +72,17 @@ class Activity:
             opposite = self.is_touched.copy()
             opposite[rows[both]] = problem.has_objective
             self.opposite = system if np.array_equal(opposite, guess) else holding(opposite)
+
+
+def _usual_sizes(test: OptimalityTest, point: Assessment) -> Vector:
+    """Of the variables and the rows' multipliers. A rate constant of 1e-9 must not count as of size 1."""
+    x, jacobian = point.x, test.problem.functions.derivatives(point.x)[1]
+    terms = np.maximum(jacobian.absolute().dot(np.abs(x)), test.units.rows)
+    shares = _largest_shares(jacobian.csr, terms, test.problem.equalities)
+    sizes = 1 / np.maximum(1 / test.reach(x), shares)
+    rows = jacobian.pattern.row_maxima(jacobian.values * sizes[jacobian.pattern.columns])
+    multipliers = point.objective_scale / np.where(rows > 0, rows, test.units.rows)
+    return np.concatenate((sizes, multipliers)) / np.sqrt(point.objective_scale)
 
 
 def _is_at_limit(system: HeldSystem, margins: Margins, objective: float) -> Mask:

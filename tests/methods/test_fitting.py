@@ -6,7 +6,7 @@ import pytest
 from core_support import build, solve, values
 from pyomo.dae import ContinuousSet, DerivativeVar
 
-from pyomo_lop import Status
+from pyomo_lop import SensitivityError, Status, sensitivity
 
 
 def fit(curve, start, data, form, bounds=None, first_prediction=None):
@@ -111,3 +111,23 @@ def test_a_tank_is_filled_in_least_time_from_unset_levels():
     m.objective = pyo.Objective(expr=m.time)
     result = solve(m)
     assert result.objective == pytest.approx(2.745, abs=1e-3) and result.iterations <= 25
+
+
+@pytest.mark.parametrize("rate", [1e-2, 1e-9, 1e-14])
+@both_forms
+def test_standard_errors_are_those_of_linear_regression_however_small_a_parameter(form, rate):
+    times = np.linspace(0, 1 / rate, 20)
+    data = list(zip(times.tolist(), (3 + rate * times + 0.1 * np.sin(np.arange(20))).tolist(), strict=True))
+    m = fit(lambda a, k, t: a + k * t, [1, 2 * rate], data, form)
+    inverse = sensitivity(m, []).inverse_reduced_hessian(m.x).values
+    design = np.column_stack([np.ones(20), rate * times])
+    expected = np.diag(np.linalg.inv(design.T @ design)) * [1, rate**2]
+    assert 2 * np.diag(inverse) == pytest.approx(expected, rel=1e-6, abs=0)
+
+
+def test_parameters_that_the_data_cannot_tell_apart_have_no_standard_errors():
+    m = fit(lambda a, b, t: a * b * t, [1, 1], [(1, 2.1), (2, 3.9), (3, 6.1)], "lifted")
+    found = sensitivity(m, [])
+    assert math.prod(values(m)) == pytest.approx(28.2 / 14)
+    with pytest.raises(SensitivityError):
+        found.inverse_reduced_hessian(m.x)
