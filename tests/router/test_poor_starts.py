@@ -111,3 +111,21 @@ def test_a_peak_far_from_the_start_is_found_within_the_box(seed):
 
     m = build([1.0] * 3, None, lambda *x: height(x, [0] * 3) + 2 * height(x, far) == 1.5, bounds=(-10, 10))
     assert solve(m).status is Status.OPTIMAL and values(m) == pytest.approx(far, abs=1.6)
+
+
+def test_a_free_final_time_is_not_run_down_while_nothing_moves():
+    """Bang-bang from rest to rest. At the start the time has no slope in any row."""
+    m, steps = pyo.ConcreteModel(), 40
+    m.time = pyo.Var(initialize=1)
+    m.x, m.v = pyo.Var(range(steps + 1), initialize=0), pyo.Var(range(steps + 1), initialize=0)
+    m.a = pyo.Var(range(steps), initialize=0, bounds=(-1, 1))
+    h = m.time / steps
+    m.move = pyo.Constraint(
+        range(steps), rule=lambda m, i: m.x[i + 1] - m.x[i] == h * (m.v[i] + m.v[i + 1]) / 2
+    )
+    m.push = pyo.Constraint(range(steps), rule=lambda m, i: m.v[i + 1] - m.v[i] == h * m.a[i])
+    for variable, value in (m.x[0], 0), (m.v[0], 0), (m.v[steps], 0), (m.x[steps], 100):
+        variable.fix(value)
+    m.duration = pyo.Objective(expr=m.time)
+    result = solve(m)
+    assert result.status is Status.OPTIMAL and result.objective == pytest.approx(20)

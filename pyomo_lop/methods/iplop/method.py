@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from pyomo_lop.arrays import SparseMatrix, Vector
+from pyomo_lop.arrays import SparseMatrix, Vector, dot, largest
 from pyomo_lop.methods.interior.barrier import positive_gaps
 from pyomo_lop.methods.interior.first_point import first_multipliers, least_gaps
 from pyomo_lop.methods.interior.loop import barrier_iterates
@@ -34,6 +34,8 @@ _FEW_TRIALS = 3
 # A search that keeps less of the step has as good as failed: no budget would suffice at that pace.
 _CRAWL = 1e-4
 _SHORT_CHAIN = 100
+# A step this many times the size of x was held by nothing but the regularisation.
+_ENDLESS = 1e8
 
 
 def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
@@ -77,6 +79,8 @@ class _Iplop:
             newton = partial(self._newton, least_shift)
             system = self._region.system(newton, state, hessian) if self._region else newton(hessian, 0.0)
             step = system.descent_step()
+            if not self._region and (shift := _shift_for_endless(merit, state.point, step)):
+                step = (system := self._newton(shift, hessian, 0.0)).descent_step()
             steered = self._steering.after_step(state.point, step, weights, self._move)
             if steered == weights:
                 break
@@ -126,6 +130,17 @@ class _Iplop:
         tau, rho, r, _ = self._weights
         length, trials = (self._move.length, self._move.trials) if self._move else (0.0, 0)
         return {"tau": tau, "rho": rho, "r": r, "shift": self._kkt.shift, "step": length, "trials": trials}
+
+
+def _shift_for_endless(merit: Merit, point: Point, step: Step) -> float:
+    """The shift that cuts a step along a flat direction to the size of x, while curved rows are violated.
+
+    They seem to allow it only because their slopes vanish here, as that of T·v does at v = 0.
+    """
+    if point.violation == 0 or merit.problem.linear_rows.all():
+        return 0.0
+    length = largest(step.x / (1 + np.abs(point.x)))
+    return max(-step.barrier_slope, 0.0) * length / dot(step.x, step.x) if length > _ENDLESS else 0.0
 
 
 def _first_state(merit: Merit, run: Run, weights: Weights) -> State[Point]:
