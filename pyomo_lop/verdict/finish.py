@@ -115,7 +115,7 @@ class Finish:
             abs(dot(slopes, step)),
             dot(np.abs(slopes), np.where(room < np.abs(step), room / test.room, np.abs(step))),
         )
-        if largest(slopes * ~system.active.is_held[: problem.n]) > test.visible_slope(point.x):
+        if largest(slopes * ~system.active.is_held[: problem.n] / test.visible_slopes(point.x)) > 1:
             return max(gap, length)  # Rounding has excused this slope, and would falsify the decrease.
         size, rounding = abs(point.objective), ROUNDING * largest(forces * margins.values)
         size = min(size, max(point.objective_scale, ROUNDING / test.tol * size))

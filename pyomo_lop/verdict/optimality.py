@@ -145,11 +145,11 @@ class OptimalityTest:
         """What a change of each variable is negligible beside."""
         return np.maximum(np.abs(x), self._small_values)
 
-    def visible_slope(self, x: Vector) -> float:
-        gradient = self.problem.functions.derivatives(x)[0]
-        return max(self.tol, _LARGEST_SHARE_OF_GRADIENT) * max(
-            self.units.objective, largest(gradient * self._is_movable)
-        )
+    def visible_slopes(self, x: Vector) -> Vector:
+        """Over each variable's reach, these change the objective noticeably beside its steepest term."""
+        gradient, reach = self.problem.functions.derivatives(x)[0] * self._is_movable, self.reach(x)
+        steepest = np.maximum(max(self.units.objective, largest(gradient)), largest(gradient * reach) / reach)
+        return max(self.tol, _LARGEST_SHARE_OF_GRADIENT) * steepest
 
     def is_in_scale(self, x: Vector) -> bool:
         return largest(x / self._horizon) <= 1
