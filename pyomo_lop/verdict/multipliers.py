@@ -29,25 +29,28 @@ def least_multipliers(
     gradient, jacobian = problem.functions.derivatives(x)
     moderate = _MODERATE * max(margins.point.objective_scale, largest(gradient * margins.sizes[:n]))
     for _ in range(1 if system.is_large else _MOST_RELEASES):
-        y, is_held = margins.point.y, system.active.is_held
+        y, active = margins.point.y, system.active
         if largest(y * margins.sizes[n:]) <= moderate:
             break
         least = system.multipliers(x, system.multipliers(x, np.zeros(problem.m)))
         change = least - y
         if largest(change * margins.sizes[n:]) <= moderate / 10:
             break
-        sides = np.where(margins.is_lower, 1.0, -1.0) * (is_held & ~margins.is_equation)
+        sides = np.where(margins.is_lower, 1.0, -1.0) * (active.is_held & ~margins.is_equation)
         falls = -sides * np.concatenate((-jacobian.transpose_dot(change), change))
         rooms = np.divide(
             sides * margins.multipliers, falls, out=np.full(falls.size, np.inf), where=falls > 0
         )
         length = min(max(rooms.min(), 0.0), 1.0)
-        is_held = is_held & (rooms > length + ROUNDING)
-        point = test.assess(x, (least - (1 - length) * change) * is_held[n:])
+        is_held = active.is_held & (rooms > length + ROUNDING)
+        if length < 1:
+            system = ActiveSystem(problem, margins, ActiveSet(is_held, margins.limits), options)
+        # Huge multipliers leave their rounding error behind, which one more correction removes.
+        point = test.assess(x, system.multipliers(x, (least - (1 - length) * change) * is_held[n:]))
         if not point.error <= max(margins.point.error, test.tol / 100):
-            break
+            # The systems share their factors.
+            return margins, ActiveSystem(problem, margins, active, options) if length < 1 else system
         margins = Margins(test, point)
         if length == 1:
             break
-        system = ActiveSystem(problem, margins, ActiveSet(is_held, margins.limits), options)
     return margins, system
