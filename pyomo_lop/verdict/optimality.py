@@ -154,11 +154,12 @@ class OptimalityTest:
     def is_in_scale(self, x: Vector) -> bool:
         return largest(x / self._horizon) <= 1
 
-    def row_sizes(self, x: Vector, rows: Vector) -> Vector:
-        """The largest term of each row, or its value."""
+    def row_sizes(self, x: Vector, rows: Vector, magnitudes: Vector | None = None) -> Vector:
+        """The largest term of each row, or its value. By default a tiny variable counts as a small one."""
+        magnitudes = self.sizes(x) if magnitudes is None else magnitudes
         try:
             jacobian = self.problem.functions.derivatives(x)[1]
-            terms = jacobian.pattern.row_maxima(jacobian.values * self.sizes(x)[jacobian.pattern.columns])
+            terms = jacobian.pattern.row_maxima(jacobian.values * magnitudes[jacobian.pattern.columns])
         except EvaluationError:  # √x solves its pair at 0, where it has no slope.
             terms = self.units.rows
         return np.maximum(np.maximum(terms, np.abs(rows)), self._least_sizes)
@@ -199,7 +200,7 @@ class OptimalityTest:
             errors[paired] = np.minimum(errors[paired], to_bounds)
         # Far out, rounding would hide any violation, so there it excuses none.
         if (closely or highest(scales) == self._largest_size) and self.is_in_scale(x):
-            is_failing, excused = errors > self.tol, ROUNDING * sizes
+            is_failing, excused = errors > self.tol, ROUNDING * self.row_sizes(x, rows, np.abs(x))
             if closely and 0 < highest(violations * is_failing / (sizes + self.units.rows)) < _SLIGHT:
                 excused = np.maximum(excused, self._hidden_allowance(x, rows))
             errors = np.minimum(errors, np.maximum(violations - excused, 0.0) / scales)

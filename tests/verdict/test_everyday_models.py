@@ -71,3 +71,9 @@ def test_a_start_in_a_deep_well_is_not_given_up_for_a_shallow_one():
 def test_parameters_that_only_count_together_stay_near_their_start():
     m = build([1, 1, 0], lambda a, b, c: sum(((a + 3 * b) * math.sin(t) + c - t / 7) ** 2 for t in range(9)))
     assert solve(m).status is Status.OPTIMAL and max(map(abs, values(m))) < 5
+
+
+@pytest.mark.parametrize("trace", [1e-12, 1e-17, 1e-30])
+def test_the_steep_logarithm_of_a_trace_is_not_taken_for_rounding(trace):
+    m = build([1.01 * trace], None, lambda c: pyo.log(c) == math.log(trace))
+    assert solve(m).status is Status.OPTIMAL and values(m) == pytest.approx([trace], rel=1e-9, abs=0)

@@ -84,9 +84,9 @@ class Linearisation:
         sizes = SparseMatrix(pattern, np.abs(slopes))
         terms = sizes.dot(np.abs(x)) + np.abs(limits) + np.abs(residuals)
         changes, units = terms[pattern.rows] / sizes.values, np.full(x.size, np.inf)
-        np.minimum.at(units, pattern.columns, np.where(changes > 0, changes, np.inf))
-        units = np.maximum(np.where(units < np.inf, units, np.abs(x)), _VANISHING * peaks)
-        self.units = np.where(units > _LEFTOVER, units, 1.0)
+        np.minimum.at(units, pattern.columns, np.where(terms[pattern.rows] > _LEFTOVER, changes, np.inf))
+        own = np.where(np.abs(x) > _LEFTOVER, np.abs(x), 1.0)
+        self.units = np.maximum(np.where(units < np.inf, units, own), _VANISHING * peaks)
         slopes = slopes * self.units[pattern.columns]
         row_units = pattern.row_maxima(slopes)
         self.row_units = np.where(row_units > 0, row_units, np.where(terms > 0, terms, 1.0))
