@@ -190,3 +190,11 @@ def test_a_search_that_keeps_next_to_nothing_is_followed_by_a_shift(tmp_path):
     first, second = first_iterates(build([2], lambda x: (x - 1) ** 2), lambda move: 1e6 * move**2, tmp_path)
     assert 0 < first.details["step"] < 1e-5
     assert first.details["shift"] == 0 < second.details["shift"]
+
+
+def test_one_large_residual_does_not_soften_the_other_equations():
+    m = build(
+        [0, 0, 0], lambda a, b, c: 1e6 * a + a**2 + c**2, lambda a, b, c: a == c, lambda a, b, c: b == 1e6
+    )
+    result = solve(m, scaling="none")
+    assert result.history[1].infeasibility < 1e-6 and values(m) == pytest.approx([-2.5e5, 1e6, -2.5e5])

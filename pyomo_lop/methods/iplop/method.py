@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from pyomo_lop.arrays import SparseMatrix, Vector, dot, largest
+from pyomo_lop.arrays import SparseMatrix, Vector, dot, largest, norm
 from pyomo_lop.methods.interior.barrier import positive_gaps
 from pyomo_lop.methods.interior.first_point import first_multipliers, least_gaps
 from pyomo_lop.methods.interior.loop import barrier_iterates
@@ -34,6 +34,8 @@ _FEW_TRIALS = 3
 # A search that keeps less of the step has as good as failed: no budget would suffice at that pace.
 _CRAWL = 1e-4
 _SHORT_CHAIN = 100
+# With much more, the objective is lost in the rounding of the penalty.
+_MOST_STIFFENING = 1e6
 # A step this many times the size of x was held by nothing but the regularisation.
 _ENDLESS = 1e8
 
@@ -50,8 +52,7 @@ class _Iplop:
     def __init__(self, run: Run) -> None:
         self._kkt, given = run.kkt, run.options.parameters(Parameters)
         self._merit = merit = Merit(run.scaled.problem)
-        # A chain of m difference equations yields m² times as much as one, so a fine grid needs more.
-        self._parameters = replace(given, r0=given.r0 * max(1.0, merit.equations.size / _SHORT_CHAIN) ** 2)
+        self._parameters = replace(given, r0=given.r0 * _equation_stiffening(merit))
         self._weights = Weights(run.tau, self._parameters.rho0, self._parameters.r0, run.options.p)
         self.state = _first_state(merit, run, self._weights)
         self._steering = Steering(
@@ -130,6 +131,16 @@ class _Iplop:
         tau, rho, r, _ = self._weights
         length, trials = (self._move.length, self._move.trials) if self._move else (0.0, 0)
         return {"tau": tau, "rho": rho, "r": r, "shift": self._kkt.shift, "step": length, "trials": trials}
+
+
+def _equation_stiffening(merit: Merit) -> float:
+    """Each equation yields ‖h‖/r to its multiplier. That must not grow with the grid, or a poor start.
+
+    A chain of m difference equations yields m² times as much as one, and one large residual softens all.
+    """
+    problem = merit.problem
+    violation = norm(problem.violation(problem.functions.values(problem.start)[1])[merit.equations])
+    return max(1.0, merit.equations.size / _SHORT_CHAIN) ** 2 * min(max(1.0, violation), _MOST_STIFFENING)
 
 
 def _shift_for_endless(merit: Merit, point: Point, step: Step) -> float:

@@ -12,7 +12,9 @@ from pyomo_lop.problem.start import BOUND_PUSH
 class Parameters:
     rho0: float = option(1e3, "First penalty ρ on the inequalities.", POSITIVE)
     r0: float = option(
-        1e8, "First penalty r on up to 100 equations. It grows with the square of their number.", POSITIVE
+        1e8,
+        "First penalty r on the equations. It grows with their number and their first violation.",
+        POSITIVE,
     )
     nu: float = option(10.0, "Factor ν by which a penalty is raised.", ABOVE_ONE)
     mu_init: float = option(1.0, "First barrier weight τ = μᵖ.", POSITIVE)
