@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_lop.arrays import Vector
+from pyomo_lop.arrays import Vector, largest
 from pyomo_lop.driver import Driver, GiveUp
 from pyomo_lop.errors import InputError
 from pyomo_lop.methods.equations import is_system_of_equations
@@ -19,6 +19,7 @@ from pyomo_lop.methods.registry import METHODS
 from pyomo_lop.options import Options
 from pyomo_lop.problem.model import ScaleFactors
 from pyomo_lop.problem.scaling import own_units
+from pyomo_lop.problem.start import BOUND_PUSH
 from pyomo_lop.result import Attempt, Status
 from pyomo_lop.router.attempt import attempt
 from pyomo_lop.router.infeasible import explain_infeasibility, infeasible_verdict, seek_certificate, unproven
@@ -103,6 +104,10 @@ def _trials(driver: Driver) -> Iterator[_Trial]:
         yield _Trial("iprm", ", warm", options, give_up=Contraction(_WARM_CONTRACTION))
         yield _Trial("iplop", ", warm", options.defaulting(bound_push=_WARM_PUSH))
     options = replace(options, warmstart=False)
+    # A start that lies wholly within the push from the bounds would be lost, so its sizes are the units.
+    is_tiny = problem.start.all() and largest(problem.start * problem.scale_factors.variables) < BOUND_PUSH
+    if options.scaling == "auto" and is_tiny and (factors := own_units(problem, problem.clip(problem.start))):
+        yield _Trial("iplop", ", in the start's units", options, scaling=factors)
     yield _Trial("iplop", "", options, most_iterations=math.inf)
     if driver.best and driver.has_met_feasibility:
         yield _Trial("iplop", ", from the best point", options.overriding(mu_init=1e-4), driver.best.x)

@@ -115,8 +115,13 @@ class Finish:
             abs(dot(slopes, step)),
             dot(np.abs(slopes), np.where(room < np.abs(step), room / test.room, np.abs(step))),
         )
-        if largest(slopes * ~system.active.is_held[: problem.n] / test.visible_slopes(point.x)) > 1:
-            return max(gap, length)  # Rounding has excused this slope, and would falsify the decrease.
+        free_slopes = np.abs(slopes * ~system.active.is_held[: problem.n])
+        if (is_visible := free_slopes > test.visible_slopes(point.x)).any():
+            # Rounding has excused these slopes, and would falsify the decrease. A large system's step is
+            # regularised, and too short along a flat valley to vouch for one that no row cancels.
+            of_rows = problem.functions.derivatives(point.x)[1].absolute().transpose_dot(np.abs(point.y))
+            is_doubtful = system.is_large and bool((is_visible & (free_slopes > of_rows)).any())
+            return max(gap, length, 10 * test.tol * is_doubtful)
         size, rounding = abs(point.objective), ROUNDING * largest(forces * margins.values)
         size = min(size, max(point.objective_scale, ROUNDING / test.tol * size))
         if test.is_in_scale(point.x):  # Far out 1/x is as good as zero, but has no minimum.
