@@ -129,3 +129,13 @@ def test_a_free_final_time_is_not_run_down_while_nothing_moves():
     m.duration = pyo.Objective(expr=m.time)
     result = solve(m)
     assert result.status is Status.OPTIMAL and result.objective == pytest.approx(20)
+
+
+def test_a_start_that_is_tiny_throughout_is_not_pushed_out_of_its_basin():
+    """Minima at 1e-5 and 5e-3, of which the start is beside the first."""
+    m = build(
+        [1.2e-5, 1e-5],
+        lambda a, b: (1e5 * a - 1) ** 2 * (200 * a - 1) ** 2 + (1e5 * b - 2) ** 2,
+        bounds=(0, None),
+    )
+    assert solve(m).status is Status.OPTIMAL and values(m) == pytest.approx([1e-5, 2e-5], rel=1e-6)

@@ -77,3 +77,11 @@ def test_parameters_that_only_count_together_stay_near_their_start():
 def test_the_steep_logarithm_of_a_trace_is_not_taken_for_rounding(trace):
     m = build([1.01 * trace], None, lambda c: pyo.log(c) == math.log(trace))
     assert solve(m).status is Status.OPTIMAL and values(m) == pytest.approx([trace], rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(("others", "status"), [(10, Status.OPTIMAL), (2100, Status.ACCEPTABLE)])
+def test_only_an_exact_step_vouches_for_a_slope_that_rounding_leaves(others, status):
+    m = build([0.1], lambda z: 1 + (1e9 * (z - 0.1) - 0.3) ** 2)
+    m.rest = pyo.Var(range(others), initialize=0)
+    m.objective.expr += sum(each**2 for each in m.rest.values())
+    assert solve(m).status is status and values(m) == pytest.approx([0.1 + 3e-10], rel=1e-14)
