@@ -81,7 +81,8 @@ def test_the_steep_logarithm_of_a_trace_is_not_taken_for_rounding(trace):
 
 @pytest.mark.parametrize(("others", "status"), [(10, Status.OPTIMAL), (2100, Status.ACCEPTABLE)])
 def test_only_an_exact_step_vouches_for_a_slope_that_rounding_leaves(others, status):
-    m = build([0.1], lambda z: 1 + (1e9 * (z - 0.1) - 0.3) ** 2)
+    m = build([0.1], lambda z: (1e9 * z - 1e8) ** 2 + math.pi * (1e9 * z - 1e8 - 1) ** 2)
     m.rest = pyo.Var(range(others), initialize=0)
     m.objective.expr += sum(each**2 for each in m.rest.values())
-    assert solve(m).status is status and values(m) == pytest.approx([0.1 + 3e-10], rel=1e-14)
+    assert solve(m).status is status
+    assert values(m) == pytest.approx([0.1 + 1e-9 * math.pi / (1 + math.pi)], rel=1e-14)
