@@ -10,7 +10,6 @@ from core_support import EVALUATORS, build, solve, values, write
 import models
 from pyomo_lop import Status, nl
 from pyomo_lop.methods import iplop
-from pyomo_lop.methods.interior.barrier import BarrierSchedule
 from pyomo_lop.options import Options
 
 
@@ -199,10 +198,3 @@ def test_one_large_residual_does_not_soften_the_other_equations():
     )
     result = solve(m, scaling="none")
     assert result.history[1].infeasibility < 1e-6 and values(m) == pytest.approx([-2.5e5, 1e6, -2.5e5])
-
-
-def test_the_barrier_falls_past_a_residual_that_is_only_rounding():
-    schedule = BarrierSchedule(gamma=0.1, within=100, floor=1e-9)
-    schedule.floor = tau = 1e-14
-    assert schedule.lowered(tau, 3e-12, np.full(5, tau), solved=False) == pytest.approx(1e-15, abs=0)
-    assert schedule.lowered(tau, 1e-8, np.full(5, tau), solved=False) == tau

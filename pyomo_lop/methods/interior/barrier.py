@@ -18,8 +18,6 @@ class BarrierSchedule:
         self._gamma = gamma
         self.floor = floor
         """τ pauses here, where it should suffice. If the driver wants more, it goes on in tenths."""
-        self.noise = floor / 10
-        """A residual this far below the tolerance may be rounding, and must not hold τ up."""
 
     def lowered(
         self, tau: float, residual: float, products: Vector, solved: bool, once: bool = False
@@ -29,7 +27,7 @@ class BarrierSchedule:
         The products are in τ's own unit, so large multipliers do not excuse them as they do the residual.
         """
         first = tau
-        while solved or max(residual - self.noise, largest(products - tau)) <= self.within * tau:
+        while solved or max(residual, largest(products - tau)) <= self.within * tau:
             if tau <= self.floor:
                 if tau == first:
                     tau = self.floor = max(tau / 10, 1e-40)

@@ -72,7 +72,7 @@ class Steering:
             move.is_negligible
             or (abs(move.step.barrier_slope) < 2 * tau and primal <= _FEASIBLE_WITHIN * tau)
         )
-        if primal > _FEASIBLE_WITHIN * tau + self._schedule.noise and not solved:
+        if primal > _FEASIBLE_WITHIN * tau and not solved:
             return tau
         dual = largest(state.row_residual - state.z) / multiplier_scale(state.y, state.u)
         # Many sides with small products each can still add up to a long way, which needs room to go.
