@@ -111,8 +111,9 @@ class Multifrontal:
     def __init__(self, triangle: Triangle, pivots: bool = True) -> None:
         self.pivots, self.has_high_fill = pivots, not pivots
         order, self._matrix = triangle.order, SymmetricMatrix(triangle)
-        # Unchecked, delayed pivots can cascade into one dense front that takes minutes.
-        guarded = {"scaling": "auto", "cascade_break_ratio": 0.5}
+        # Unchecked, delayed pivots can cascade into one dense front that takes minutes. An earlier
+        # matrix's scaling sets that off, so none is kept.
+        guarded = {"scaling": "auto", "mc64_cache": False, "cascade_break_ratio": 0.5}
         settings = guarded if pivots and order > _SMALL_ORDER else {"scaling": "infnorm"}
         self._solver = PerThread(
             partial(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from pyomo_lop.arrays import highest, largest, norm
@@ -30,6 +32,7 @@ class Steering:
         self._parameters = parameters
         self._schedule = schedule
         self._blocked_steps = 0
+        self._tolerance, self._residual = schedule.floor, math.inf
 
     def before_step(self, state: State[Point], weights: Weights, move: Move | None) -> Weights:
         """The weights for the next step, given the move that led to this state."""
@@ -67,17 +70,20 @@ class Steering:
         primal = largest(point.residuals) if point.equation_violation else 0.0
         if point.side_violation:
             primal = max(primal, highest(point.relaxations) - 2 * weights.least_relaxation)
+        dual = largest(state.row_residual - state.z) / multiplier_scale(state.y, state.u)
+        previous, self._residual = self._residual, max(primal, dual)
         # The Newton decrement needs no scaling, and still speaks where rounding spoils the residuals.
         solved = move is not None and (
             move.is_negligible
+            # What has ceased to fall this far below the tolerance is rounding. At a cusp it falls on.
+            or previous <= self._residual <= self._tolerance / 10
             or (abs(move.step.barrier_slope) < 2 * tau and primal <= _FEASIBLE_WITHIN * tau)
         )
         if primal > _FEASIBLE_WITHIN * tau and not solved:
             return tau
-        dual = largest(state.row_residual - state.z) / multiplier_scale(state.y, state.u)
         # Many sides with small products each can still add up to a long way, which needs room to go.
         once = move is not None and state.u.size >= MANY_SIDES
-        return self._schedule.lowered(tau, max(primal, dual), state.u * point.gaps, solved, once)
+        return self._schedule.lowered(tau, self._residual, state.u * point.gaps, solved, once)
 
     def _side_penalty(self, state: State[Point], weights: Weights, may_rise: bool) -> float:
         sides, nu = self._merit.sides, self._parameters.nu
