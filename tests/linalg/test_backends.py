@@ -65,3 +65,15 @@ def test_a_cheap_control_leaves_a_balanced_diagonal(monkeypatch):
     factors = WithoutLeaves(triangle, leaf_entries(triangle))
     assert factors.factorise(np.array([1e-2, 1e-4, 1e-4, 0, 0, 1, 6, 5])) == (1, False)
     assert given[0] == pytest.approx([0.1, 0.1, -0.1, 0, 6, 5])
+
+
+def test_pivoting_scales_each_matrix_afresh():
+    """An earlier matrix's scaling can delay so many pivots that a factorisation takes 300 times as long."""
+    n = 2000
+    # The library scales by a matching where there is a dense row, and many rows hold only their diagonal.
+    diagonal, half = np.arange(n + 1), np.arange(n // 2, n)
+    triangle = Triangle(n + 1, np.append(diagonal, np.full(half.size, n)), np.append(diagonal, half))
+    factors = Multifrontal(triangle)
+    for curvature in 1.0, 2.0, 3.0:
+        assert factors.factorise(np.concatenate([np.full(n, curvature), [0], half / n])) == (1, False)
+    assert factors._solver.get().mc64_cache_hit_count == 0

@@ -10,6 +10,10 @@ from core_support import EVALUATORS, build, solve, values, write
 import models
 from pyomo_lop import Status, nl
 from pyomo_lop.methods import iplop
+from pyomo_lop.methods.interior.barrier import BarrierSchedule
+from pyomo_lop.methods.iplop.merit import Weights
+from pyomo_lop.methods.iplop.parameters import Parameters
+from pyomo_lop.methods.iplop.steering import Steering
 from pyomo_lop.options import Options
 
 
@@ -198,3 +202,30 @@ def test_one_large_residual_does_not_soften_the_other_equations():
     )
     result = solve(m, scaling="none")
     assert result.history[1].infeasibility < 1e-6 and values(m) == pytest.approx([-2.5e5, 1e6, -2.5e5])
+
+
+def test_stiffened_equations_yield_once_the_steps_jam():
+    """Wächter and Biegler's example, many times over: steps that keep to the equations jam."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(300), initialize=-2)
+    m.s = pyo.Var(range(300), [0, 1], bounds=(0, None), initialize=1)
+    m.square = pyo.Constraint(range(300), rule=lambda m, i: m.x[i] ** 2 - m.s[i, 0] == 1)
+    m.line = pyo.Constraint(range(300), rule=lambda m, i: m.x[i] - m.s[i, 1] == 0.5)
+    m.total = pyo.Objective(expr=sum(m.x.values()))
+    result = solved(m)
+    assert result.objective == pytest.approx(300) and result.iterations < 40
+
+
+@pytest.mark.parametrize(
+    ("residuals", "falls"), [((3e-12, 4e-12), True), ((9e-12, 3e-12), False), ((3e-8, 4e-8), False)]
+)
+def test_the_barrier_falls_only_past_a_tiny_residual_that_has_ceased_to_fall(residuals, falls):
+    schedule, weights = BarrierSchedule(gamma=0.1, within=100, floor=1e-9), Weights(1e-14, 1e3, 1e8, 2)
+    merit = Mock(equations=np.zeros(0, int), sides=Mock(row_count=0))
+    steering = Steering(merit, Parameters(), schedule, least_r=1e8)
+    point = Mock(equation_violation=0, side_violation=0, gaps=np.full(1, 1e-14))
+    move = Mock(is_negligible=False, length=1, step=Mock(primal_room=1, barrier_slope=-1e-12))
+    for residual in residuals:
+        state = Mock(point=point, row_residual=np.full(1, residual), z=0, y=np.zeros(0), u=np.ones(1))
+        tau = steering.before_step(state, weights, move).tau
+    assert (tau < weights.tau) == falls

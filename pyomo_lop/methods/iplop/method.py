@@ -50,13 +50,13 @@ def iterates(problem: Problem, options: Options) -> Iterator[Iterate]:
 
 class _Iplop:
     def __init__(self, run: Run) -> None:
-        self._kkt, given = run.kkt, run.options.parameters(Parameters)
+        self._kkt, self._parameters = run.kkt, run.options.parameters(Parameters)
         self._merit = merit = Merit(run.scaled.problem)
-        self._parameters = replace(given, r0=given.r0 * _equation_stiffening(merit))
-        self._weights = Weights(run.tau, self._parameters.rho0, self._parameters.r0, run.options.p)
+        r = self._parameters.r0 * _equation_stiffening(merit)
+        self._weights = Weights(run.tau, self._parameters.rho0, r, run.options.p)
         self.state = _first_state(merit, run, self._weights)
         self._steering = Steering(
-            merit, self._parameters, run.schedule(self._parameters.gamma, _SOLVED_WITHIN)
+            merit, self._parameters, run.schedule(self._parameters.gamma, _SOLVED_WITHIN), r
         )
         self._line_search = LineSearch(merit, self._parameters, self.state.point.violation)
         self._safeguards = Safeguards(merit, run.options.tol)

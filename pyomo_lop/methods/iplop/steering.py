@@ -22,21 +22,31 @@ _LARGEST_PENALTY = 1e20
 _LARGEST_REMAINDER = 0.9
 # A bound that leaves less of the step suggests that τ has fallen too soon.
 _BLOCKED = 0.3
+# One that leaves less twice running shows that the linearised equations cannot be met within the bounds.
+_JAMMED = 0.01
 # τ falls only once the violation is within this multiple of it. Later it could not undo a wrong turn.
 _FEASIBLE_WITHIN = 10.0
 
 
 class Steering:
-    def __init__(self, merit: Merit, parameters: Parameters, schedule: BarrierSchedule) -> None:
+    def __init__(
+        self, merit: Merit, parameters: Parameters, schedule: BarrierSchedule, least_r: float
+    ) -> None:
         self._merit = merit
         self._parameters = parameters
         self._schedule = schedule
-        self._blocked_steps = 0
+        self._least_r = least_r
+        self._blocked_steps = self._jammed_steps = 0
         self._tolerance, self._residual = schedule.floor, math.inf
 
     def before_step(self, state: State[Point], weights: Weights, move: Move | None) -> Weights:
         """The weights for the next step, given the move that led to this state."""
         tau = self._barrier_weight(state, weights, move)
+        self._jammed_steps = self._jammed_steps + 1 if move and move.step.primal_room < _JAMMED else 0
+        if self._jammed_steps >= 2 and state.point.equation_violation and self._least_r > self._parameters.r0:
+            # Stiffened equations do not yield, and yielding is how a penalty method gets past a bound.
+            self._least_r = self._parameters.r0
+            weights = weights._replace(r=self._least_r)
         # After a short step the multipliers say little, and larger penalties would only shorten the next.
         may_rise = move is None or move.length >= SHORT_STEP
         rho = self._side_penalty(state, weights, may_rise)
@@ -102,7 +112,7 @@ class Steering:
         if need > weights.r and may_rise and state.point.equation_violation > weights.tau / 10:
             return min(need, nu * weights.r, _LARGEST_PENALTY)
         if need * _HEADROOM < weights.r:
-            return max(self._parameters.r0, weights.r / nu)
+            return max(self._least_r, weights.r / nu)
         return weights.r
 
 
