@@ -70,10 +70,12 @@ def test_a_cheap_control_leaves_a_balanced_diagonal(monkeypatch):
 def test_pivoting_scales_each_matrix_afresh():
     """An earlier matrix's scaling can delay so many pivots that a factorisation takes 300 times as long."""
     n = 2000
-    # The library scales by a matching where there is a dense row, and many rows hold only their diagonal.
+    # The library scales by a matching for a dense row among diagonal ones of very different sizes.
     diagonal, half = np.arange(n + 1), np.arange(n // 2, n)
     triangle = Triangle(n + 1, np.append(diagonal, np.full(half.size, n)), np.append(diagonal, half))
     factors = Multifrontal(triangle)
-    for curvature in 1.0, 2.0, 3.0:
-        assert factors.factorise(np.concatenate([np.full(n, curvature), [0], half / n])) == (1, False)
+    random = np.random.default_rng(0)
+    values = np.concatenate([10 ** random.uniform(-5, 5, n), [0], random.normal(size=half.size)])
+    for multiple in 1.0, 1.1, 1.2:
+        assert factors.factorise(multiple * values) == (1, False)
     assert factors._solver.get().mc64_cache_hit_count == 0
