@@ -11,6 +11,7 @@ import models
 from pyomo_lop import Status, nl
 from pyomo_lop.methods import iplop
 from pyomo_lop.methods.interior.barrier import BarrierSchedule
+from pyomo_lop.methods.iplop.line_search import LineSearch
 from pyomo_lop.methods.iplop.merit import Weights
 from pyomo_lop.methods.iplop.parameters import Parameters
 from pyomo_lop.methods.iplop.steering import Steering
@@ -229,3 +230,11 @@ def test_the_barrier_falls_only_past_a_tiny_residual_that_has_ceased_to_fall(res
         state = Mock(point=point, row_residual=np.full(1, residual), z=0, y=np.zeros(0), u=np.ones(1))
         tau = steering.before_step(state, weights, move).tau
     assert (tau < weights.tau) == falls
+
+
+@pytest.mark.parametrize(("residuals", "is_bought"), [([1.0, 1.0], True), ([1.0, -0.9], False)])
+def test_violations_whose_prices_cancel_buy_nothing(residuals, is_bought):
+    merit = Mock(problem=Mock(definitions=None, violation=np.array))
+    state = Mock(y=np.ones(2), point=Mock(rows=[0.0, 0.0], barrier_objective=1.0))
+    trial, move = Mock(rows=residuals, barrier_objective=0.5), Mock(step=Mock(y=0.0))
+    assert LineSearch(merit, Parameters(), 1.0)._is_bought(state, trial, move) == is_bought
