@@ -232,9 +232,9 @@ def test_the_barrier_falls_only_past_a_tiny_residual_that_has_ceased_to_fall(res
     assert (tau < weights.tau) == falls
 
 
-@pytest.mark.parametrize(("residuals", "is_bought"), [([1.0, 1.0], True), ([1.0, -0.9], False)])
-def test_violations_whose_prices_cancel_buy_nothing(residuals, is_bought):
-    merit = Mock(problem=Mock(definitions=None, violation=np.array))
+@pytest.mark.parametrize("is_sum_of_squares", [False, True])
+def test_only_a_sum_of_squares_may_fall_by_less_than_its_new_violation_is_worth(is_sum_of_squares):
+    merit = Mock(problem=Mock(definitions=None, squares=is_sum_of_squares, violation=np.array))
     state = Mock(y=np.ones(2), point=Mock(rows=[0.0, 0.0], barrier_objective=1.0))
-    trial, move = Mock(rows=residuals, barrier_objective=0.5), Mock(step=Mock(y=0.0))
-    assert LineSearch(merit, Parameters(), 1.0)._is_bought(state, trial, move) == is_bought
+    trial, move = Mock(rows=[1.0, -0.9], barrier_objective=0.5), Mock(step=Mock(y=0.0))
+    assert LineSearch(merit, Parameters(), 1.0)._is_bought(state, trial, move) != is_sum_of_squares

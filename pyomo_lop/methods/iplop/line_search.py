@@ -156,12 +156,12 @@ class LineSearch:
 
     def _is_bought(self, state: State[Point], trial: Point, move: Move) -> bool:
         """Whether the objective falls by less than the multipliers say that the new violation is worth."""
-        point, prices = state.point, state.y + move.step.y
-        # With their signs: on a long chain, residuals that would cost and residuals that would pay cancel.
-        before, after = (
-            abs(dot(prices, self._merit.problem.violation(each.rows))) for each in (point, trial)
-        )
-        return after - before > max(point.barrier_objective - trial.barrier_objective, 0.0)
+        # A sum of squares cannot be followed far down, and at this pessimistic price its steps would crawl.
+        if self._merit.problem.squares:
+            return False
+        point, prices = state.point, np.abs(state.y + move.step.y)
+        before, after = (np.abs(self._merit.problem.violation(each.rows)) for each in (point, trial))
+        return dot(prices, after - before) > max(point.barrier_objective - trial.barrier_objective, 0.0)
 
     def _filter_accepts(self, point: Point, trial: Point, slope: float, length: float) -> bool:
         """Wächter and Biegler's rules, with their exponents."""
